@@ -77,7 +77,8 @@ class Framer:
         after = replace(
             self._moved_to(message.elapsed_s, gap_s),
             sample_rate_hz=rate_hz,
-            waiting=samples[:, total - total % length :].copy(),
+            # A copy lets go of the samples that have made frames.
+            waiting=samples if total < length else samples[:, total - total % length :].copy(),
             run_has_frame=total >= length or (continues and self.run_has_frame),
         )
         frames = [] if continues else self.short_frames()
