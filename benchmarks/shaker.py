@@ -11,13 +11,13 @@ import math
 import time
 
 import numpy as np
-from pydantic_core import from_json
 
-from sensors.messages import message_json, parse_message
+from sensors.messages import message_json
 from sensors.shaker import binary
 from sensors.shaker.resonance import Mode
 from twin.asset import AssetTwin
 from twin.config import parse_config
+from twin.service.ingest.translation import translate
 from twin.simulation.shaker import RIVET_SHAKER, VirtualShaker
 from twin.vibration.damage import damage_rate
 from twin.vibration.stress import stress_psd
@@ -41,6 +41,11 @@ def _last_estimate(messages):
     return [twin.feed(message) for message in messages][-1]
 
 
+def _received(payload):
+    """As the live service reads it."""
+    return translate((), "shm/rivet/shaker", payload)[0]
+
+
 def times_real_time(block_s, total_s=60.0):
     """From checked messages, and from each kind of payload, to estimates."""
     shaker = VirtualShaker(sample_rate_hz=RATE_HZ)
@@ -49,8 +54,8 @@ def times_real_time(block_s, total_s=60.0):
     texts = [message_json(message).encode() for message in messages]
     sources = {
         "messages": lambda: messages,
-        "binary": lambda: (parse_message(binary.decode(payload)) for payload in packed),
-        "JSON": lambda: (parse_message(from_json(text)) for text in texts),
+        "binary": lambda: map(_received, packed),
+        "JSON": lambda: map(_received, texts),
     }
     return {
         name: total_s / _best_s(lambda s=source: _last_estimate(s()))[0] for name, source in sources.items()

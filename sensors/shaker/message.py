@@ -2,6 +2,7 @@
 
 import array
 import hashlib
+import struct
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -28,16 +29,19 @@ _FROM_G = {
 }
 _SAMPLE_FIELDS = ("control_m_s2", "response_m_s2")
 _PSD_FIELDS = ("frequency_hz", "control_psd_m2_s4_hz", "response_psd_m2_s4_hz")
+SERIES_FIELDS = frozenset((*_SAMPLE_FIELDS, *_PSD_FIELDS, *_FROM_G))
 
 
 def _series(values: Any) -> Floats:
     """A read-only copy. Arrays, since a block may hold a million numbers."""
+    if isinstance(values, array.array):
+        values = np.asarray(values)
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiu":
         numbers = values.astype(np.float64)
     elif isinstance(values, list | tuple) and not (values and isinstance(values[0], bool)):
         try:
-            numbers = np.frombuffer(array.array("d", values))
-        except (TypeError, OverflowError):
+            numbers = np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))  # the fastest strict way
+        except struct.error:
             index = next(i for i, value in enumerate(values) if not _is_number(value))
             raise ValueError(
                 f"should hold only numbers, but item {index} is {shown(values[index])}"

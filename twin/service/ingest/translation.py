@@ -1,16 +1,20 @@
 """From a topic and a payload to a message, through the config's mappings or the project's own topics."""
 
+import array
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any
+
+import numpy as np
 
 from sensors.errors import InputError, nearest, shown
 from sensors.history.notes import AMENDMENTS
 from sensors.messages import MESSAGE_TYPES, Message, parse_message
 from sensors.mqtt.payloads import bare_number, decode_payload
 from sensors.mqtt.topics import DEFAULT_TEMPLATE, read_topic
+from sensors.shaker.message import SERIES_FIELDS
 from twin.config.service import InputMapping
 
 # For messages from within the process. No broker can deliver on it, and no mapping applies to it.
@@ -49,7 +53,9 @@ def translate(mappings: Sequence[InputMapping], topic: str, payload: bytes) -> t
 
 def _sent(payload: bytes, kind: str | None, mapping: InputMapping | None = None) -> dict[str, Any]:
     if (number := bare_number(payload)) is None:
-        return decode_payload(payload)
+        return (
+            decode_payload(payload, _series_names(mapping)) if kind == "shaker" else decode_payload(payload)
+        )
     if mapping and any(spec.source == _BARE for spec in mapping.fields.values()):
         return {_BARE: number}
     if kind == "count":
@@ -58,6 +64,16 @@ def _sent(payload: bytes, kind: str | None, mapping: InputMapping | None = None)
         "the payload is a bare number, and nothing says of what or in which unit",
         f'Say so in [[mqtt.inputs]], as in fields.crack_mm = {{ from = "{_BARE}", unit = "mm" }}.',
     )
+
+
+def _series_names(mapping: InputMapping | None) -> Set[str]:
+    """The rig's names for a shaker's lists, but for any that the mapping also reads in another way."""
+    if mapping is None:
+        return SERIES_FIELDS
+    sources = [(name, spec.source) for name, spec in mapping.fields.items() if spec.source]
+    whole = {source for name, source in sources if name in SERIES_FIELDS and "." not in source}
+    other = {source.split(".")[0] for name, source in sources if name not in SERIES_FIELDS or "." in source}
+    return (SERIES_FIELDS | whole) - other
 
 
 def _message(fields: dict[str, Any], names: Mapping[str, str], needs_cycle: bool = False) -> Message:
@@ -123,6 +139,9 @@ def _converted(value: Any, multiplier: Decimal, source: str) -> Any:
     """In decimal, so that 0.0123 m is the same number as 12.3 mm."""
     if value is None:
         return None
+    if isinstance(value, array.array):
+        with np.errstate(over="ignore"):  # the message's own check names an infinite item
+            return np.asarray(value) * float(multiplier)
     try:
         if isinstance(value, list):
             size = float(multiplier)
