@@ -3,7 +3,8 @@
     python benchmarks/first_minute.py RELEASE_FOLDER
 
 Each run gets an empty NUMBA_CACHE_DIR, and both trees use this Python and its libraries. Each is copied, and
-its bytecode made beforehand, as pip does on installing. Run it on a quiet machine.
+its bytecode made beforehand, as pip does on installing. Figures are medians of three turns each.
+Run it on a quiet machine.
 """
 
 import argparse
@@ -19,6 +20,9 @@ import time
 import urllib.request
 from pathlib import Path
 
+import numpy as np
+
+ROUNDS = 3
 HERE = Path(__file__).resolve().parents[1]
 
 
@@ -65,13 +69,21 @@ def replay_s(tree, examples):
         return time.monotonic() - began
 
 
-def measure(source, examples):
+def installed(source, tree):
+    for package in ("twin", "sensors", "replay"):
+        shutil.copytree(source / package, tree / package, ignore=shutil.ignore_patterns("__pycache__"))
+    compileall.compile_dir(tree, quiet=1)
+    return tree
+
+
+def median_seconds(release):
+    """The release's and this tree's. They take turns, since a machine's speed drifts."""
     with tempfile.TemporaryDirectory() as folder:
-        tree = Path(folder)
-        for package in ("twin", "sensors", "replay"):
-            shutil.copytree(source / package, tree / package, ignore=shutil.ignore_patterns("__pycache__"))
-        compileall.compile_dir(tree, quiet=1)
-        return (*demo_s(tree), replay_s(tree, examples))
+        trees = installed(release, Path(folder, "old")), installed(HERE, Path(folder, "new"))
+        rounds = [
+            [(*demo_s(tree), replay_s(tree, release / "examples")) for tree in trees] for _ in range(ROUNDS)
+        ]
+    return np.median(rounds, axis=0)
 
 
 def main():
@@ -80,7 +92,7 @@ def main():
     release = parser.parse_args().release.resolve()
     if not (release / "twin" / "__main__.py").is_file():
         parser.error(f"{release} is not a checkout of shm-twin")
-    old, new = (measure(tree, release / "examples") for tree in (release, HERE))
+    old, new = median_seconds(release)
     print(f"{'seconds until':<28}{'release':>9}{'this':>9}{'ratio':>8}")
     names = ("the demo's page answers", "the demo's first estimate", "a first replay ends")
     for name, before, now in zip(names, old, new, strict=True):

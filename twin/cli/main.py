@@ -1,5 +1,7 @@
 """The `twin` command. Only the chosen command's module is imported, so that help appears at once."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -70,6 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         return
     # The matrices here are tiny: BLAS threads cost start-up time and buy nothing.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # searching the libraries for garbage on the way out takes up to a second
     try:
         _run(chosen, words)
     except KeyboardInterrupt:

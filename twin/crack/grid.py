@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from twin.crack.kernels import layout as at
-from twin.crack.kernels.advance import advance
+from twin.crack.kernels.ahead import move_windows, run_steps, summarise
 from twin.crack.model import CrackModel
 from twin.crack.spells import IN_A_SPELL, LN_NEAR_THRESHOLD_RATE
 
 _RECENT_STEPS = 6
+_MOST_WINDOW_MOVES = 40
 
 
 class Moments(NamedTuple):
@@ -65,15 +66,26 @@ class Grid:
         self.model, self.steps, self.sds, self.rows = model, steps, sds, _copied(rows)
         self.cells = at.new_cells(len(rows), model.cells_per_row, len(sds)) if cells is None else cells.copy()
         self.weights, last = np.empty(self.cells.shape[:2]), steps[-1]
-        self.log_evidence, self.window_moves, moments, ahead = advance(
-            *(self.cells, self.rows, self.weights, steps, first, model.rows_per_sheet, model.m_nodes),
-            *(model.prior_record, sds, worth_refining, at.LEAD if marked < 0 else int(steps[marked]["slot"])),
+        self._run(first, worth_refining)
+        variable = at.LEAD if marked < 0 else int(steps[marked]["slot"])
+        moments, ahead = summarise(
+            self.cells, self.rows, self.weights, steps, model.m_nodes, len(sds), variable
         )
         self.moments, self.anchor, self.cycle = Moments(*moments), float(last["anchor"]), float(last["cycle"])
         anchor = self.anchor if marked < 0 else steps[marked]["anchor"]
         low, median, high = (math.exp(min(anchor + x, model.largest_x)) for x in ahead)
         self.sizes_mm = low, median, high
         self.kept_forecast: tuple[float, object, Any] | None = None
+
+    def _run(self, first: int, worth_refining: float) -> None:
+        """Take in the steps from `first` on. Rows whose windows then move are run again from the prior."""
+        model, chosen = self.model, np.frombuffer(bytearray(b"\1" * len(self.rows)), bool)
+        given = self.cells, self.rows, chosen, self.weights, self.steps, model.m_nodes, model.prior_record
+        self.log_evidence, self.window_moves = run_steps(*given, self.sds, first), 0
+        for _ in range(_MOST_WINDOW_MOVES if self.log_evidence > worth_refining else 0):
+            if not move_windows(self.cells, self.rows, chosen, model.rows_per_sheet, model.prior_record):
+                break
+            self.log_evidence, self.window_moves = run_steps(*given, self.sds, 0), self.window_moves + 1
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"kept_forecast": None}

@@ -116,7 +116,7 @@ def remaining_life(
 
     def life_within(horizon: float) -> Life:
         p05, p50, p95, at_risk, failure_probability = life_percentiles(
-            *(grid.cells, grid.rows, grid.weights, model.rows_per_sheet, len(grid.sds), grid.steps[-1:]),
+            *(grid.cells, grid.rows, grid.weights, model.rows_per_sheet, len(grid.sds), grid.steps),
             *(pace.table, pace.level, model.m_nodes, model.prior_record, slices),
             *(turn, waking, _STRAINED_MODEL_SD**2 if is_strained else 0.0, plan.risk, horizon),
         )

@@ -1,5 +1,6 @@
 """How kernels are compiled. Use these decorators, not numba's own, whose cache outlives an upgrade."""
 
+import gc
 import logging
 from collections.abc import Callable
 from types import FunctionType
@@ -7,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import register_jitable
+from numba.core.registry import CPUDispatcher
 
 from twin.support.compile_progress import PROGRESS
 from twin.support.kernel_cache import KernelCache
@@ -33,8 +34,17 @@ def stage(function: Function) -> Function:
 
     With no wrapper, cache or reference counting of its own, it compiles in half the time and runs faster.
     """
-    options = {"no_cfunc_wrapper": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-    return register_jitable(**options)(function)
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+    compiled = _Stage(function, targetoptions={"nopython": True, "error_model": "numpy", **options})
+    vars(function).update(_numba_type_=numba.typeof(compiled), compiled=compiled)
+    return function
+
+
+class _Stage(CPUDispatcher):
+    """Compiled once for each set of types. `register_jitable` does so again for each kind of caller."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
 
 def parallel_kernel(function: Function) -> Function:
@@ -66,4 +76,22 @@ class _CompileNotice(event.Listener):
             PROGRESS.end()
 
 
+class _CollectorPause(event.Listener):
+    """The compiler makes millions of objects and keeps most. Searching them for garbage slows it a tenth."""
+
+    depth, was_enabled = 0, False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.depth:
+            self.was_enabled = gc.isenabled()
+            gc.disable()
+        self.depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.depth -= 1
+        if not self.depth and self.was_enabled:
+            gc.enable()
+
+
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _CollectorPause())

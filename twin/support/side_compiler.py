@@ -8,19 +8,24 @@ import contextlib
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 _LONGEST_WAIT_S = 120.0
 
 
 class SideCompiler:
-    """While `first` compiles here, `recipe` compiles `second` there. It must be a module's own function."""
+    """While `here` compile, `recipe` compiles `there` in the other. It must be a module's own function."""
 
-    def __init__(self, first: Any, second: Any, recipe: Callable[[], None]) -> None:
-        self._code = f"from {recipe.__module__} import {recipe.__name__} as recipe; recipe()"
+    def __init__(self, here: Iterable[Any], there: Iterable[Any], recipe: Callable[[], None]) -> None:
+        # It is waited for, so it spends no time on collecting garbage or on tidying up.
+        recipe_call = f"from {recipe.__module__} import {recipe.__name__} as recipe; recipe()"
+        self._code = f"import gc, os; gc.disable(); {recipe_call}; os._exit(0)"
         self._process: subprocess.Popen[bytes] | None = None
-        first._cache.on_miss, second._cache.before_load = self._start, self._wait
+        for kernel in here:
+            kernel._cache.on_miss = self._start
+        for kernel in there:
+            kernel._cache.before_load = self._wait
 
     def _start(self) -> None:
         if self._process or (os.cpu_count() or 1) < 2 or getattr(sys, "frozen", False):

@@ -72,7 +72,7 @@ def test_merged_mixture_keeps_its_percentiles(seed):
     rng = np.random.default_rng(seed)
     weights, means, sds = rng.dirichlet(np.ones(500)), rng.gamma(2, 1, 500), rng.uniform(0.05, 0.1, 500)
     merged = np.empty((at.MIXTURE_BINS, 3))
-    merged = merged[: mixture.merge(np.column_stack([weights, means, sds**2]), 500, merged, 0)]
+    merged = merged[: mixture.merge(np.column_stack([weights, means, sds**2]), merged)]
     for share in (0.001, 0.05, 0.5, 0.95):
         expected = brentq(lambda value, share=share: weights @ ndtr((value - means) / sds) - share, -5, 50)
         assert mixture.quantile(merged, share) == pytest.approx(expected, abs=0.02)

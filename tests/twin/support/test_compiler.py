@@ -90,10 +90,11 @@ def test_no_kernel_uses_numbas_own_cache():
     assert not [path for path in sources if re.search(r"\bcache=True", path.read_text(encoding="utf-8"))]
 
 
-def test_the_side_compiler_has_the_types_that_a_reading_gives_the_life_kernel():
+def test_the_side_compiler_has_the_types_that_a_reading_gives_its_kernels():
     warm_up()
-    ahead.compile_life()
-    assert len(ahead.life_percentiles.signatures) == 1
+    ahead.compile_later_ones()
+    kernels = ahead.summarise, ahead.life_percentiles, ahead.grown_once
+    assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1]
 
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="it needs a second core")
@@ -102,7 +103,7 @@ def test_a_second_process_compiles_a_share_and_may_fail(tmp_path, recipe, hits):
     (tmp_path / "pair.py").write_text(
         "from twin.support.compiler import kernel\nfrom twin.support.side_compiler import SideCompiler\n"
         "@kernel\ndef first(x):\n return x + 1\n@kernel\ndef second(x):\n return 2 * x\n"
-        f"def recipe():\n {recipe}\nSideCompiler(first, second, recipe)\n"
+        f"def recipe():\n {recipe}\nSideCompiler([first], [second], recipe)\n"
     )
     code = "from pair import *; print(second(first(1.0)), sum(second.stats.cache_hits.values()))"
     variables = os.environ | {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}

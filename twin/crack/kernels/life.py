@@ -12,7 +12,7 @@ import numpy as np
 
 from twin.crack.kernels import layout as at
 from twin.crack.kernels.growth import at_m, lead_to_size, ln_pace_at, node_weights, size_to_lead
-from twin.crack.kernels.mixture import CENTRE, SPREAD, WEIGHT, merge, quantile, share_below
+from twin.crack.kernels.mixture import CENTRE, SPREAD, WEIGHT, add_part, merge, quantile, share_below
 from twin.crack.kernels.path import (
     SEGMENTS,
     Future,
@@ -50,9 +50,8 @@ class Room(NamedTuple):
 @stage
 def _row_parts(
     cells: np.ndarray,
-    rows: np.ndarray,
     weights: np.ndarray,
-    row: int,
+    row: np.void,
     size: int,
     share: float,
     room: Room,
@@ -61,23 +60,23 @@ def _row_parts(
     count: int,
 ) -> tuple[int, float]:
     """Append a row's Gaussians in ln(life). Returns the new count, and the weight that has failed already."""
-    cell_count, first, kept, failed = cells.shape[1], at.MEAN + size, future.kept, 0.0
+    cell_count, first, kept, failed = len(cells), at.MEAN + size, future.kept, 0.0
     # A cell stands for an interval of ln C, and must not be sharper than that.
-    blur = ((rows[row]["window_high"] - rows[row]["window_low"]) / cell_count) ** 2 / 12
-    for cell in range(cell_count):
-        weight = share * weights[row, cell]
+    blur = ((row["window_high"] - row["window_low"]) / cell_count) ** 2 / 12
+    for place in range(cell_count):
+        cell, weight = cells[place], share * weights[place]
         if weight < room.lightest:
             continue
-        lead, wander = cells[row, cell, at.MEAN], cells[row, cell, at.MEAN + at.WANDER] - future.reference
-        lead_variance, cross = cells[row, cell, first], cells[row, cell, first + 1]
-        own = cells[row, cell, first + size + 1]
-        offset = max(cell_offset(rows, row, cell, cell_count), future.least_offset)
+        lead, wander = cell[at.MEAN], cell[at.MEAN + at.WANDER] - future.reference
+        lead_variance, cross = cell[first], cell[first + 1]
+        own = cell[first + size + 1]
+        offset = max(cell_offset(row, place, cell_count), future.least_offset)
         centre = room.ln_unit + future.ln_slowdown - offset - kept * wander
         centre += 0.5 * (wander * wander + own) * future.curvature
         variance, left = room.doubt + future.variance + kept * kept * own, room.lead - lead
         if left > 0.0 and lead_variance < ((_LOGNORMAL_UP_TO + 0.3 * math.sqrt(variance)) * left) ** 2:
             variance += ((lead_variance + room.variance) / left + 2 * kept * cross) / left
-            count = _add(parts, count, weight, centre + math.log(left), max(min(variance, 4.0), blur))
+            count = add_part(parts, count, weight, centre + math.log(left), max(min(variance, 4.0), blur))
             continue
         sd = math.sqrt(lead_variance)
         tilt = kept * cross / sd if sd > 0.0 else 0.0
@@ -91,14 +90,8 @@ def _row_parts(
                 continue
             within = (lead_variance * _SLICE_SD**2 / 12 + room.variance) / piece_left**2
             spread = max(variance - tilt * tilt, blur) + min(within, 0.5)
-            count = _add(parts, count, piece_weight, centre - tilt * z + math.log(piece_left), spread)
+            count = add_part(parts, count, piece_weight, centre - tilt * z + math.log(piece_left), spread)
     return count, failed
-
-
-@stage
-def _add(parts: np.ndarray, count: int, weight: float, centre: float, spread: float) -> int:
-    parts[count, WEIGHT], parts[count, CENTRE], parts[count, SPREAD] = weight, centre, spread
-    return count + 1
 
 
 @stage
@@ -118,13 +111,13 @@ def _blur_between_rows(parts: np.ndarray, ends: np.ndarray, filled: int, means: 
 
 
 @stage
-def _row_wander(cells: np.ndarray, weights: np.ndarray, row: int) -> tuple[float, float]:
+def _row_wander(cells: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """The row's weight, and its mean wander."""
     total = weighted = 0.0
-    for cell in range(cells.shape[1]):
-        if weights[row, cell] > 0.0:
-            total += weights[row, cell]
-            weighted += weights[row, cell] * cells[row, cell, at.MEAN + at.WANDER]
+    for place in range(len(cells)):
+        if weights[place] > 0.0:
+            total += weights[place]
+            weighted += weights[place] * cells[place, at.MEAN + at.WANDER]
     return total, weighted / total
 
 
@@ -165,7 +158,7 @@ def life_percentiles(
     weights: np.ndarray,
     per_sheet: int,
     size: int,
-    last_step: np.ndarray,
+    steps: np.ndarray,
     table: np.ndarray,
     level: np.ndarray,
     m_nodes: np.ndarray,
@@ -191,7 +184,8 @@ def life_percentiles(
         np.empty((SEGMENTS, 3)),
     )
     means, ends[0] = np.empty(per_sheet), 0
-    anchor, lightest = last_step[0]["anchor"], _NEGLIGIBLE_SHARE * min(risk, 0.05)
+    last, lightest = steps[len(steps) - 1], _NEGLIGIBLE_SHARE * min(risk, 0.05)
+    anchor = last["anchor"]
     for piece in range(len(criticals)):
         share, critical = criticals[piece, WEIGHT], criticals[piece, CENTRE]
         segment_ends(anchor, critical, path)
@@ -202,35 +196,36 @@ def life_percentiles(
         for start in range(0, len(rows), per_sheet):
             segment_fading(path, rows[start]["wander_length"], fading)
             count = filled = 0
-            for row in range(start, start + per_sheet):
-                weight, wander = _row_wander(cells, weights, row)
+            for line in range(start, start + per_sheet):
+                row = rows[line]
+                weight, wander = _row_wander(cells[line], weights[line])
                 if share * weight < 10 * lightest:
                     continue
-                node_weights(m_nodes, rows[row]["m"], to_m)
+                node_weights(m_nodes, row["m"], to_m)
                 for segment in range(SEGMENTS + 1):
                     ln_times[segment] = at_m(to_m, times[segment])
                 ln_pace = at_m(to_m, ln_paces[0])
                 room = Room(
                     math.copysign(math.exp(ln_times[SEGMENTS] + ln_pace), critical - anchor),
                     criticals[piece, SPREAD] * math.exp(2 * (ln_pace - at_m(to_m, ln_paces[1]))),
-                    -ln_pace - at_m(to_m, level) - priors[0]["ln_c_per_m"] * rows[row]["m"],
-                    at_m(to_m, last_step[0]["steepness"]),
+                    -ln_pace - at_m(to_m, level) - priors[0]["ln_c_per_m"] * row["m"],
+                    at_m(to_m, last["steepness"]),
                     doubt,
                     lightest,
                 )
                 least = min(room.ln_unit - anchor + LN_NEAR_THRESHOLD_RATE, _highest_offset(priors))
-                waking = waking_chance if rows[row]["window_low"] < least else 0.0
+                waking = waking_chance if row["window_low"] < least else 0.0
                 turn = turn_chance * min(max(abs(wander) / _SPELL - 1, 0.0), 1.0)
                 for which, chance in ((_FADING, 1 - turn - waking), (_TURNED, turn), (_WAKING, waking)):
                     if share * weight * chance > 10 * lightest:
-                        future = _future(which, ln_times, fading, wander, rows[row]["wander_sd"], least)
+                        future = _future(which, ln_times, fading, wander, row["wander_sd"], least)
                         count, lost = _row_parts(
-                            cells, rows, weights, row, size, share * chance, room, future, parts, count
+                            cells[line], weights[line], row, size, share * chance, room, future, parts, count
                         )
                         failed += lost
                 if count > ends[filled]:
                     filled += 1
                     ends[filled] = count
             _blur_between_rows(parts, ends, filled, means)
-            merged = merge(parts, count, mixture, merged)
+            merged += merge(parts[:count], mixture[merged:])
     return _percentiles(mixture[:merged], failed, risk, horizon)

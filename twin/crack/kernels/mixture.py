@@ -13,42 +13,50 @@ _SMALLEST_SD = 1e-9
 
 
 @stage
-def merge(parts: np.ndarray, count: int, merged: np.ndarray, filled: int) -> int:
-    """Add `parts[:count]` (weight, mean, variance) to `merged` (weight, mean, sd); returns its new length.
+def add_part(parts: np.ndarray, count: int, weight: float, mean: float, variance: float) -> int:
+    """Returns the new count. Means index bins, so a cell that has overflowed is brought to a finite place."""
+    if not (abs(mean) < _FARTHEST and variance < math.inf):
+        mean, variance = _FARTHEST if mean > 0 else -_FARTHEST, 1.0
+    part = parts[count]
+    part[WEIGHT], part[CENTRE], part[SPREAD] = weight, mean, variance
+    return count + 1
 
-    `merged` needs room for MIXTURE_BINS more. Neighbours are replaced by one Gaussian with their moments.
+
+@stage
+def merge(parts: np.ndarray, merged: np.ndarray) -> int:
+    """Gather `parts` (weight, mean, variance) into `merged` (weight, mean, sd); returns how many it has.
+
+    `merged` needs room for MIXTURE_BINS. Neighbours are replaced by one Gaussian with their moments.
     Bins are narrow against either the whole spread or the parts' own, so the shape survives.
     """
     total = first = second = own = 0.0
     low, high = math.inf, -math.inf
-    for index in range(count):
-        # Centres index the bins below, so a cell that has overflowed is brought back to a finite place.
-        if not (abs(parts[index, CENTRE]) < _FARTHEST and parts[index, SPREAD] < math.inf):
-            parts[index, CENTRE] = _FARTHEST if parts[index, CENTRE] > 0 else -_FARTHEST
-            parts[index, SPREAD] = 1.0
-        weight, mean = parts[index, WEIGHT], parts[index, CENTRE] - parts[0, CENTRE]
+    for index in range(len(parts)):
+        part = parts[index]
+        weight, mean = part[WEIGHT], part[CENTRE] - parts[0, CENTRE]
         total += weight
         first += weight * mean
         second += weight * mean * mean
-        own += weight * parts[index, SPREAD]
-        low, high = min(low, parts[index, CENTRE]), max(high, parts[index, CENTRE])
+        own += weight * part[SPREAD]
+        low, high = min(low, part[CENTRE]), max(high, part[CENTRE])
     if total == 0.0:
-        return filled
+        return 0
     between = math.sqrt(max(second / total - (first / total) ** 2, 0.0))
     width = max(between / 16, 0.8 * math.sqrt(own / total), (high - low) / (MIXTURE_BINS - 1), _SMALLEST_SD)
-    bins = merged[filled : filled + int((high - low) / width) + 1]
-    for place in range(len(bins)):
-        bins[place, WEIGHT] = bins[place, CENTRE] = bins[place, SPREAD] = 0.0
-    for index in range(count):
-        weight, mean = parts[index, WEIGHT], parts[index, CENTRE] - low
-        place = int(mean / width)
-        bins[place, WEIGHT] += weight
-        bins[place, CENTRE] += weight * mean
-        bins[place, SPREAD] += weight * (mean * mean + parts[index, SPREAD])
-    for place in range(len(bins)):
-        weight = bins[place, WEIGHT]
+    bins, filled = int((high - low) / width) + 1, 0
+    for place in range(bins):
+        merged[place, WEIGHT] = merged[place, CENTRE] = merged[place, SPREAD] = 0.0
+    for index in range(len(parts)):
+        part = parts[index]
+        weight, mean = part[WEIGHT], part[CENTRE] - low
+        into = merged[int(mean / width)]
+        into[WEIGHT] += weight
+        into[CENTRE] += weight * mean
+        into[SPREAD] += weight * (mean * mean + part[SPREAD])
+    for place in range(bins):
+        weight = merged[place, WEIGHT]
         if weight > 0.0:
-            mean, second = bins[place, CENTRE] / weight, bins[place, SPREAD] / weight
+            mean, second = merged[place, CENTRE] / weight, merged[place, SPREAD] / weight
             merged[filled, WEIGHT], merged[filled, CENTRE] = weight, low + mean
             merged[filled, SPREAD] = math.sqrt(max(second - mean * mean, _SMALLEST_SD**2))
             filled += 1

@@ -13,7 +13,7 @@ import numpy as np
 
 from twin.crack.kernels import layout as at
 from twin.crack.kernels.growth import FARTHEST_X, at_m, lead_to_size, node_weights, size_to_lead
-from twin.support.compiler import stage
+from twin.support.compiler import kernel, stage
 
 _LOG_2PI = math.log(2 * math.pi)
 _MOST_ITERATIONS, _SETTLED_WANDER, _SETTLED_LEAD = 5, 0.12, 0.025
@@ -22,6 +22,7 @@ _LARGEST_WANDER = 8.0
 _WIDEST_START_VARIANCE = 0.25
 _WIDEST_MISSED_SD = 0.5
 _PLAIN_TO_ANY_SENSOR_X = 12.0
+_NEGLIGIBLE_LOG_WEIGHT = -20.0
 
 
 class Motion(NamedTuple):
@@ -78,38 +79,35 @@ def _log_mass(value: float, low: float, high: float, mean: float, sd: float, wid
 
 
 @stage
-def cell_offset(rows: np.ndarray, row: int, cell: int, count: int) -> float:
-    low = rows[row]["window_low"]
-    return low + (cell + 0.5) / count * (rows[row]["window_high"] - low)
+def cell_offset(row: np.void, place: int, count: int) -> float:
+    return row["window_low"] + (place + 0.5) / count * (row["window_high"] - row["window_low"])
 
 
 @stage
-def _set_to_prior(cells: np.ndarray, rows: np.ndarray, row: int, priors: np.ndarray, sds: np.ndarray) -> None:
-    count, size, own, prior = cells.shape[1], len(sds), rows[row], priors[0]
-    width = (own["window_high"] - own["window_low"]) / count
-    log_row = own["log_prior"] + _log_mass(
-        own["m"], prior["m_low"], prior["m_high"], prior["m_mean"], prior["m_sd"], own["m_width"]
+def _set_to_prior(cells: np.ndarray, row: np.void, prior: np.void, sds: np.ndarray) -> None:
+    count, size = len(cells), len(sds)
+    width = (row["window_high"] - row["window_low"]) / count
+    log_row = row["log_prior"] + _log_mass(
+        row["m"], prior["m_low"], prior["m_high"], prior["m_mean"], prior["m_sd"], row["m_width"]
     )
     low, high, mean, sd = prior["offset_low"], prior["offset_high"], prior["offset_mean"], prior["offset_sd"]
-    for cell in range(count):
-        for field in range(cells.shape[2]):
-            cells[row, cell, field] = 0.0
-        offset = cell_offset(rows, row, cell, count)
-        cells[row, cell, at.LOG_WEIGHT] = log_row + _log_mass(offset, low, high, mean, sd, width)
+    for place in range(count):
+        cell, offset = cells[place], cell_offset(row, place, count)
+        for field in range(len(cell)):
+            cell[field] = 0.0
+        cell[at.LOG_WEIGHT] = log_row + _log_mass(offset, low, high, mean, sd, width)
         for variable in range(size):
-            cells[row, cell, at.MEAN + size + variable * (size + 1)] = sds[variable] ** 2
-    _reset_wander(cells, row, size, own["start_mean"], own["start_sd"])
+            cell[at.MEAN + size + variable * (size + 1)] = sds[variable] * sds[variable]
+        _reset_wander(cell, size, row["start_mean"], row["start_sd"])
 
 
 @stage
-def _reset_wander(cells: np.ndarray, row: int, size: int, mean: float, sd: float) -> None:
+def _reset_wander(cell: np.ndarray, size: int, mean: float, sd: float) -> None:
     first = at.MEAN + size
-    for cell in range(cells.shape[1]):
-        cells[row, cell, at.MEAN + at.WANDER] = mean
-        for other in range(size):
-            cells[row, cell, first + at.WANDER * size + other] = 0.0
-            cells[row, cell, first + other * size + at.WANDER] = 0.0
-        cells[row, cell, first + at.WANDER * (size + 1)] = sd * sd
+    cell[at.MEAN + at.WANDER] = mean
+    for other in range(size):
+        cell[first + at.WANDER * size + other] = cell[first + other * size + at.WANDER] = 0.0
+    cell[first + at.WANDER * (size + 1)] = sd * sd
 
 
 @stage
@@ -144,21 +142,19 @@ def _off_tangent(change: float, steep: float, is_length: bool) -> tuple[float, f
 
 
 @stage
-def _linearise(
-    cells: np.ndarray, row: int, cell: int, size: int, c: float, motion: Motion, drift: Drift, sight: Sight
-) -> Tangent:
+def _linearise(cell: np.ndarray, size: int, c: float, motion: Motion, drift: Drift, sight: Sight) -> Tangent:
     lead_row, steep, in_mean = at.MEAN + size, motion.steep, drift.kept_in_mean
-    old_lead, wander = cells[row, cell, at.MEAN], cells[row, cell, at.MEAN + at.WANDER]
-    lead_variance, cross = cells[row, cell, lead_row], in_mean * cells[row, cell, lead_row + 1]
+    old_lead, wander = cell[at.MEAN], cell[at.MEAN + at.WANDER]
+    lead_variance, cross = cell[lead_row], in_mean * cell[lead_row + 1]
     # Times add along the path, not rates: a wander that fades on the way costs more than its mean.
     mean_wander = wander * (in_mean - 0.5 * wander * drift.kept_variance)
-    mean_variance = in_mean * in_mean * cells[row, cell, lead_row + size + 1] + drift.new_in_mean
+    mean_variance = in_mean * in_mean * cell[lead_row + size + 1] + drift.new_in_mean
     bias = bias_variance = lead_bias = wander_bias = 0.0
     if sight.slot and sight.kind == at.SIZE:
-        bias = cells[row, cell, at.MEAN + sight.slot]
-        bias_variance = cells[row, cell, lead_row + sight.slot * (size + 1)]
-        lead_bias = cells[row, cell, lead_row + sight.slot]
-        wander_bias = in_mean * cells[row, cell, lead_row + size + sight.slot]
+        bias = cell[at.MEAN + sight.slot]
+        bias_variance = cell[lead_row + sight.slot * (size + 1)]
+        lead_bias = cell[lead_row + sight.slot]
+        wander_bias = in_mean * cell[lead_row + size + sight.slot]
 
     steady, reach = min(motion.push * c, _HUGE_GROWTH), 0.6 / max(abs(steep), 0.6)
     old_slope = 1 / max(1 - steep * old_lead, 0.3)
@@ -193,23 +189,23 @@ def _linearise(
 
 
 @stage
-def _predict(cells: np.ndarray, row: int, cell: int, size: int, drift: Drift, tangent: Tangent) -> None:
+def _predict(cell: np.ndarray, size: int, drift: Drift, tangent: Tangent) -> None:
     """P ← F P Fᵀ + Q, written out: only the lead and the wander move."""
     lead_row, wander_row, left = at.MEAN + size, at.MEAN + 2 * size, drift.kept_at_end
     carry, by_wander = tangent.by_old_lead, tangent.by_wander * drift.kept_in_mean
-    own = cells[row, cell, wander_row + 1]
-    cross = left * (carry * cells[row, cell, lead_row + 1] + by_wander * own)
+    own = cell[wander_row + 1]
+    cross = left * (carry * cell[lead_row + 1] + by_wander * own)
     cross += tangent.by_wander * drift.new_in_both
-    cells[row, cell, at.MEAN] = tangent.lead
-    cells[row, cell, at.MEAN + at.WANDER] *= left
-    cells[row, cell, lead_row] = tangent.variance
-    cells[row, cell, lead_row + 1] = cells[row, cell, wander_row] = cross
-    cells[row, cell, wander_row + 1] = left * left * own + drift.new_at_end
+    cell[at.MEAN] = tangent.lead
+    cell[at.MEAN + at.WANDER] *= left
+    cell[lead_row] = tangent.variance
+    cell[lead_row + 1] = cell[wander_row] = cross
+    cell[wander_row + 1] = left * left * own + drift.new_at_end
     for other in range(at.FIRST_BIAS, size):
-        with_wander, other_row = cells[row, cell, wander_row + other], lead_row + other * size
-        with_lead = carry * cells[row, cell, lead_row + other] + by_wander * with_wander
-        cells[row, cell, lead_row + other] = cells[row, cell, other_row] = with_lead
-        cells[row, cell, wander_row + other] = cells[row, cell, other_row + 1] = left * with_wander
+        with_wander, other_row = cell[wander_row + other], lead_row + other * size
+        with_lead = carry * cell[lead_row + other] + by_wander * with_wander
+        cell[lead_row + other] = cell[other_row] = with_lead
+        cell[wander_row + other] = cell[other_row + 1] = left * with_wander
 
 
 @stage
@@ -231,14 +227,7 @@ def _weigh_miss(tangent: Tangent, steep: float, sight: Sight) -> tuple[float, fl
 
 @stage
 def _update(
-    cells: np.ndarray,
-    row: int,
-    cell: int,
-    size: int,
-    steep: float,
-    sight: Sight,
-    tangent: Tangent,
-    gain: np.ndarray,
+    cell: np.ndarray, size: int, steep: float, sight: Sight, tangent: Tangent, gain: np.ndarray
 ) -> None:
     """Weigh the cell by the evidence, and condition its Gaussian on it. `gain` is room for P Hᵀ."""
     lead_row, surprise = at.MEAN + size, 0.0
@@ -248,25 +237,25 @@ def _update(
         slope, shift, shrink = tangent.reading_slope, tangent.innovation / tangent.spread, 1 / tangent.spread
     else:
         log_likelihood, slope, shift, shrink = _weigh_miss(tangent, steep, sight)
-    cells[row, cell, at.LOG_WEIGHT] += log_likelihood
-    cells[row, cell, at.SURPRISE] = surprise
+    cell[at.LOG_WEIGHT] += log_likelihood
+    cell[at.SURPRISE] = surprise
     for variable in range(size):
-        gain[variable] = slope * cells[row, cell, lead_row + variable]
+        gain[variable] = slope * cell[lead_row + variable]
         if sight.slot:
-            gain[variable] += cells[row, cell, lead_row + sight.slot * size + variable]
+            gain[variable] += cell[lead_row + sight.slot * size + variable]
     for variable in range(size):
-        cells[row, cell, at.MEAN + variable] += gain[variable] * shift
+        cell[at.MEAN + variable] += gain[variable] * shift
         for other in range(size):
-            cells[row, cell, lead_row + variable * size + other] -= gain[variable] * gain[other] * shrink
+            cell[lead_row + variable * size + other] -= gain[variable] * gain[other] * shrink
     # Cells far from the data carry no weight, but must stay finite for when they are next grown.
-    lead, wander = cells[row, cell, at.MEAN], cells[row, cell, at.MEAN + at.WANDER]
-    cells[row, cell, lead_row] = max(cells[row, cell, lead_row], 0.0)
-    cells[row, cell, at.MEAN] = min(max(lead, -_HUGE_GROWTH), _HUGE_GROWTH)
-    cells[row, cell, at.MEAN + at.WANDER] = min(max(wander, -_LARGEST_WANDER), _LARGEST_WANDER)
+    lead, wander = cell[at.MEAN], cell[at.MEAN + at.WANDER]
+    cell[lead_row] = max(cell[lead_row], 0.0)
+    cell[at.MEAN] = min(max(lead, -_HUGE_GROWTH), _HUGE_GROWTH)
+    cell[at.MEAN + at.WANDER] = min(max(wander, -_LARGEST_WANDER), _LARGEST_WANDER)
 
 
 @stage
-def _rewrite(cells: np.ndarray, row: int, size: int, sight: Sight) -> None:
+def _rewrite(cell: np.ndarray, size: int, sight: Sight) -> None:
     """START sets the lead from the reading less its bias; MARK sets a spare variable from the lead."""
     target, source, factor, constant, noise = sight.slot, at.LEAD, 1.0, 0.0, 0.0
     if sight.kind == at.START:
@@ -275,26 +264,23 @@ def _rewrite(cells: np.ndarray, row: int, size: int, sight: Sight) -> None:
         constant = min(max((sight.value - expected) / slope, -0.3), 0.3)
         noise = min(sight.noise / (slope * slope), _WIDEST_START_VARIANCE)
     first = at.MEAN + size
-    for cell in range(cells.shape[1]):
-        own = factor * factor * cells[row, cell, first + source * (size + 1)] + noise
-        cells[row, cell, at.MEAN + target] = constant + factor * cells[row, cell, at.MEAN + source]
-        for other in range(size):
-            shared = factor * cells[row, cell, first + source * size + other]
-            cells[row, cell, first + target * size + other] = shared
-            cells[row, cell, first + other * size + target] = shared
-        cells[row, cell, first + target * (size + 1)] = own
-        cells[row, cell, at.SURPRISE] = 0.0
+    own = factor * factor * cell[first + source * (size + 1)] + noise
+    cell[at.MEAN + target] = constant + factor * cell[at.MEAN + source]
+    for other in range(size):
+        shared = factor * cell[first + source * size + other]
+        cell[first + target * size + other] = cell[first + other * size + target] = shared
+    cell[first + target * (size + 1)], cell[at.SURPRISE] = own, 0.0
 
 
 @stage
 def _row_step(
-    steps: np.ndarray, index: int, weights: np.ndarray, wander_sd: float, wander_length: float
+    row: np.void, weights: np.ndarray, step: np.void, last_anchor: float
 ) -> tuple[Motion, Drift, Sight]:
-    step, variance = steps[index], wander_sd * wander_sd
-    left, in_mean, mean_share = wander_factors(step["path"] / wander_length)
+    variance = row["wander_sd"] * row["wander_sd"]
+    left, in_mean, mean_share = wander_factors(step["path"] / row["wander_length"])
     motion = Motion(
         math.exp(at_m(weights, step["ln_carry"])),
-        math.exp(at_m(weights, step["ln_setback"])) * (step["anchor"] - steps[max(index - 1, 0)]["anchor"]),
+        math.exp(at_m(weights, step["ln_setback"])) * (step["anchor"] - last_anchor),
         # Slow stretches cost more than fast ones give back.
         math.exp(at_m(weights, step["ln_push"]) - 0.5 * variance * (1 - mean_share)),
         at_m(weights, step["steepness"]),
@@ -313,42 +299,67 @@ def _row_step(
 
 
 @stage
+def _weigh(cells: np.ndarray, weights: np.ndarray) -> float:
+    best = -math.inf
+    for row in range(cells.shape[0]):
+        for place in range(cells.shape[1]):
+            cell = cells[row, place]
+            if not cell[at.LOG_WEIGHT] > -1e300:
+                cell[at.LOG_WEIGHT] = -1e300
+            best = max(best, cell[at.LOG_WEIGHT])
+    total = 0.0
+    for row in range(cells.shape[0]):
+        for place in range(cells.shape[1]):
+            below = cells[row, place, at.LOG_WEIGHT] - best
+            weights[row, place] = weight = math.exp(below) if below > _NEGLIGIBLE_LOG_WEIGHT else 0.0
+            total += weight
+    for row in range(cells.shape[0]):
+        for place in range(cells.shape[1]):
+            weights[row, place] /= total
+    return best + math.log(total)
+
+
+@kernel
 def run_steps(
     cells: np.ndarray,
     rows: np.ndarray,
     chosen: np.ndarray,
+    weights: np.ndarray,
     steps: np.ndarray,
-    first: int,
     m_nodes: np.ndarray,
     priors: np.ndarray,
     sds: np.ndarray,
-    work: np.ndarray,
-) -> None:
+    first: int,
+) -> float:
     """Take the chosen rows through `steps[first:]` in place, from the prior if `first` is 0.
 
-    `sds` has the prior standard deviation of each of the Gaussian's variables.
+    `sds` has the prior standard deviation of each of the Gaussian's variables. Fills in the normalised
+    weights, with 0 for negligible cells, and returns the log evidence.
     """
-    size, count = len(sds), cells.shape[1]
-    weights, cs, gain = work[0], work[1], work[2]
-    for row in range(len(rows)):
-        if not chosen[row]:
+    size, count, prior = len(sds), cells.shape[1], priors[0]
+    to_m, cs, gain = np.empty(at.M_NODES), np.empty(count), np.empty(size)
+    for line in range(len(rows)):
+        if not chosen[line]:
             continue
-        own = rows[row]
-        node_weights(m_nodes, own["m"], weights)
-        cs[0] = math.exp(cell_offset(rows, row, 0, count) + priors[0]["ln_c_per_m"] * own["m"])
-        ratio = math.exp((own["window_high"] - own["window_low"]) / count)
-        for cell in range(1, count):
-            cs[cell] = cs[cell - 1] * ratio
+        row = rows[line]
+        node_weights(m_nodes, row["m"], to_m)
+        cs[0] = math.exp(cell_offset(row, 0, count) + prior["ln_c_per_m"] * row["m"])
+        ratio = math.exp((row["window_high"] - row["window_low"]) / count)
+        for place in range(1, count):
+            cs[place] = cs[place - 1] * ratio
         if first == 0:
-            _set_to_prior(cells, rows, row, priors, sds)
+            _set_to_prior(cells[line], row, prior, sds)
         for index in range(first, len(steps)):
-            motion, drift, sight = _row_step(steps, index, weights, own["wander_sd"], own["wander_length"])
-            if steps[index]["reset_sd"]:
-                _reset_wander(cells, row, size, steps[index]["reset_mean"], steps[index]["reset_sd"])
-            for cell in range(count):
-                tangent = _linearise(cells, row, cell, size, cs[cell], motion, drift, sight)
-                _predict(cells, row, cell, size, drift, tangent)
+            step = steps[index]
+            motion, drift, sight = _row_step(row, to_m, step, steps[max(index - 1, 0)]["anchor"])
+            for place in range(count):
+                cell = cells[line, place]
+                if step["reset_sd"]:
+                    _reset_wander(cell, size, step["reset_mean"], step["reset_sd"])
+                tangent = _linearise(cell, size, cs[place], motion, drift, sight)
+                _predict(cell, size, drift, tangent)
                 if sight.kind == at.SIZE or sight.kind == at.MISS:
-                    _update(cells, row, cell, size, motion.steep, sight, tangent, gain)
-            if sight.kind == at.START or sight.kind == at.MARK:
-                _rewrite(cells, row, size, sight)
+                    _update(cell, size, motion.steep, sight, tangent, gain)
+                elif sight.kind != at.WAIT:
+                    _rewrite(cell, size, sight)
+    return _weigh(cells, weights)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from twin.crack.kernels import layout as at
-from twin.support.compiler import stage
+from twin.support.compiler import kernel, stage
 
 # All in log weight below the peak.
 _HELD = 11.0
@@ -73,89 +73,69 @@ def better_window(
 
 
 @stage
-def _move_sheet(
-    rows: np.ndarray, start: int, low: float, high: float, priors: np.ndarray, old: np.ndarray
-) -> None:
+def _move_sheet(sheet: np.ndarray, low: float, high: float, prior: np.void, old: np.ndarray) -> None:
     """Spread a sheet's rows over a new range of m. Their ln C windows follow the ridge."""
-    count, first_m, old_width = len(old), rows[start]["m"], rows[start]["m_width"]
-    floor, ceiling, width = priors[0]["offset_low"], priors[0]["offset_high"], (high - low) / len(old)
+    count, first_m, old_width = len(sheet), sheet[0]["m"], sheet[0]["m_width"]
+    floor, ceiling, width = prior["offset_low"], prior["offset_high"], (high - low) / count
+    centres, halves = old[0], old[1]
     for index in range(count):
-        own = rows[start + index]
-        old[index, 0] = (own["window_high"] + own["window_low"]) / 2
-        old[index, 1] = (own["window_high"] - own["window_low"]) / 2
+        row = sheet[index]
+        centres[index] = (row["window_high"] + row["window_low"]) / 2
+        halves[index] = (row["window_high"] - row["window_low"]) / 2
     for index in range(count):
-        own, m = rows[start + index], low + (index + 0.5) * width
+        row, m = sheet[index], low + (index + 0.5) * width
         place = (m - first_m) / old_width
         below = min(max(int(place), 0), count - 2)
-        centre = min(
-            max(old[below, 0] + (place - below) * (old[below + 1, 0] - old[below, 0]), floor), ceiling
-        )
-        half = max(old[below, 1], old[below + 1, 1])
-        own["m"], own["m_width"] = m, width
-        own["window_low"], own["window_high"] = max(centre - half, floor), min(centre + half, ceiling)
+        centre = centres[below] + (place - below) * (centres[below + 1] - centres[below])
+        centre, half = min(max(centre, floor), ceiling), max(halves[below], halves[below + 1])
+        row["m"], row["m_width"] = m, width
+        row["window_low"], row["window_high"] = max(centre - half, floor), min(centre + half, ceiling)
 
 
 @stage
-def move_windows(
-    cells: np.ndarray,
-    rows: np.ndarray,
-    per_sheet: int,
-    priors: np.ndarray,
-    moved: np.ndarray,
-    work: np.ndarray,
-    old: np.ndarray,
-) -> int:
-    """Move the windows that no longer suit their weights, and mark those rows. Returns how many."""
-    count = cells.shape[1]
-    floor, ceiling = priors[0]["offset_low"], priors[0]["offset_high"]
-    best = -math.inf
-    for row in range(len(rows)):
-        moved[row] = False
-        for cell in range(count):
-            best = max(best, cells[row, cell, at.LOG_WEIGHT])
-    values, peaks = work[0][:count], work[1][:per_sheet]
-    total = 0
-    for start in range(0, len(rows), per_sheet):
-        before = total
-        for row in range(start, start + per_sheet):
-            for cell in range(count):
-                values[cell] = cells[row, cell, at.LOG_WEIGHT]
-            low, high = rows[row]["window_low"], rows[row]["window_high"]
-            peaks[row - start] = _best_case(values, low > floor, high < ceiling)
-            if count == 1 or peaks[row - start] < best - _NOT_WORTH_TENDING:
-                continue
-            new_low, new_high = better_window(values, low, high, floor, ceiling)
-            if new_low != low or new_high != high:
-                rows[row]["window_low"], rows[row]["window_high"] = new_low, new_high
-                moved[row] = True
-                total += 1
-        # m is judged only once each of its rows is resolved.
-        if per_sheet > 1 and total == before:
-            total += _tend_sheet(rows, start, peaks, best, priors, moved, old)
-    return total
-
-
-@stage
-def _tend_sheet(
-    rows: np.ndarray,
-    start: int,
-    peaks: np.ndarray,
-    best: float,
-    priors: np.ndarray,
-    moved: np.ndarray,
-    old: np.ndarray,
-) -> int:
-    count, width = len(peaks), rows[start]["m_width"]
-    floor, ceiling = priors[0]["m_low"], priors[0]["m_high"]
-    low, high = rows[start]["m"] - width / 2, rows[start + count - 1]["m"] + width / 2
+def _tend_sheet(sheet: np.ndarray, peaks: np.ndarray, best: float, prior: np.void, old: np.ndarray) -> bool:
+    """Whether its range of m has moved."""
+    floor, ceiling, width = prior["m_low"], prior["m_high"], sheet[0]["m_width"]
+    low, high = sheet[0]["m"] - width / 2, sheet[len(sheet) - 1]["m"] + width / 2
     low = floor if low - floor < 1e-3 * width else low
     high = ceiling if ceiling - high < 1e-3 * width else high
     if _best_case(peaks, low > floor, high < ceiling) < best - _NOT_WORTH_TENDING:
-        return 0
+        return False
     new_low, new_high = better_window(peaks, low, high, floor, ceiling)
     if new_low == low and new_high == high:
-        return 0
-    _move_sheet(rows, start, new_low, new_high, priors, old)
-    for row in range(start, start + count):
-        moved[row] = True
-    return count
+        return False
+    _move_sheet(sheet, new_low, new_high, prior, old)
+    return True
+
+
+@kernel
+def move_windows(
+    cells: np.ndarray, rows: np.ndarray, moved: np.ndarray, per_sheet: int, priors: np.ndarray
+) -> bool:
+    """Move the windows that no longer suit their weights, and mark those rows. True if there were any."""
+    count, prior, best, any_moved = cells.shape[1], priors[0], -math.inf, False
+    floor, ceiling = prior["offset_low"], prior["offset_high"]
+    for line in range(len(rows)):
+        for place in range(count):
+            best = max(best, cells[line, place, at.LOG_WEIGHT])
+    values, peaks, old = np.empty(count), np.empty(per_sheet), np.empty((2, per_sheet))
+    for start in range(0, len(rows), per_sheet):
+        has_moved = False
+        for line in range(start, start + per_sheet):
+            for place in range(count):
+                values[place] = cells[line, place, at.LOG_WEIGHT]
+            row = rows[line]
+            new_low, new_high = low, high = row["window_low"], row["window_high"]
+            peaks[line - start] = _best_case(values, low > floor, high < ceiling)
+            if count > 1 and peaks[line - start] >= best - _NOT_WORTH_TENDING:
+                new_low, new_high = better_window(values, low, high, floor, ceiling)
+            row["window_low"], row["window_high"] = new_low, new_high
+            moved[line] = new_low != low or new_high != high
+            has_moved |= moved[line]
+        # m is judged only once each of its rows is resolved.
+        if per_sheet > 1 and not has_moved:
+            has_moved = _tend_sheet(rows[start : start + per_sheet], peaks, best, prior, old)
+            for line in range(start, start + per_sheet):
+                moved[line] = has_moved
+        any_moved |= has_moved
+    return any_moved
