@@ -264,8 +264,7 @@ def forecast(grid: Grid, drive: list[Pace]) -> Forecast:
 
 def link(steps: np.ndarray, index: int, x_from: float, drive: list[Pace]) -> None:
     """Fill in a step's physics, stretch by stretch."""
-    step = steps[index]
-    step["ln_carry"], step["ln_setback"], step["ln_push"] = 0.0, 0.0, -math.inf
-    ends = stretch_ends(drive, x_from, float(step["anchor"])) if len(drive) > 1 else [float(step["anchor"])]
-    for pace, start, end in zip(drive, [x_from, *ends], ends, strict=False):
-        add_stretch(steps, index, pace.table, pace.level, x_from, start, end)
+    x_to, start = float(steps[index]["anchor"]), x_from
+    for order, end in enumerate(stretch_ends(drive, x_from, x_to) if len(drive) > 1 else (x_to,)):
+        add_stretch(steps, index, order == 0, drive[order].table, drive[order].level, x_from, start, end)
+        start = end

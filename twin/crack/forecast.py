@@ -42,10 +42,10 @@ def _share_below(grid: Grid, drive: list[Pace], x: float) -> float:
     step["kind"], step["is_log"], step["variance"] = at.SIZE, 1.0, 1e-12
     step["anchor"], step["value"], step["path"] = x, x, max(x - grid.moments.x, 0.0)
     link(step, 0, grid.anchor, drive)
-    scores = np.nan_to_num(at.surprises(grid.after(step).cells)).clip(-1e6, 1e6)
+    scores = np.nan_to_num(at.by_cell(grid.after(step).cells, at.SURPRISE)).clip(-1e6, 1e6)
     # A cell stands for an interval of ln C or of m, across which the score changes.
-    axis = 1 if scores.shape[1] > 1 else 0
-    change = np.gradient(scores, axis=axis) if grid.model.rows_per_sheet * scores.shape[1] > 1 else 0.0
+    is_along_m = grid.model.prior.ln_c_offset.is_fixed and grid.model.rows_per_sheet > 1
+    change = np.gradient(scores, axis=0 if is_along_m else 1)
     return float((grid.weights * ndtr(scores / np.sqrt(np.maximum(change**2 / 12, 1.0)))).sum())
 
 

@@ -65,7 +65,7 @@ class Grid:
         rows, first = model.first_rows if rows is None else rows, 0 if cells is None else len(steps) - 1
         self.model, self.steps, self.sds, self.rows = model, steps, sds, _copied(rows)
         self.cells = at.new_cells(len(rows), model.cells_per_row, len(sds)) if cells is None else cells.copy()
-        self.weights, last = np.empty(self.cells.shape[:2]), steps[-1]
+        self.weights, last = np.empty((len(rows), model.cells_per_row)), steps[-1]
         self._run(first, worth_refining)
         variable = at.LEAD if marked < 0 else int(steps[marked]["slot"])
         moments, ahead = summarise(

@@ -18,6 +18,7 @@ from twin.fracture.growth_law import is_power_of_load
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.loading import Loading, Spectrum, ln_drive
 from twin.fracture.units import ln_c_from_internal, ln_c_shift_per_m
+from twin.support.lanes import LANES
 
 _TABLE_LINES, _SMALLEST_X = 2048, math.log(SMALLEST_CRACK_MM)
 _FIRST_WINDOW_SD = 4.5
@@ -137,12 +138,12 @@ def crack_model(
 
 
 def _grid_size(prior: ParisPrior, levels: int, is_exact: bool) -> tuple[int, int]:
-    """Rows in a sheet and cells in a row. Wander smooths the posterior, so it needs fewer of each."""
+    """Rows in a sheet, and cells in a row: whole blocks. Wander smooths the posterior, so it needs fewer."""
     alone = 192 if is_exact else 48
     if prior.m.is_fixed:
-        return 1, 1 if prior.ln_c_offset.is_fixed else alone
+        return 1, LANES if prior.ln_c_offset.is_fixed else alone
     if prior.ln_c_offset.is_fixed:
-        return alone, 1
+        return alone, LANES
     if is_exact:
         return 32, 48
     return (24, 24) if levels == 1 else (12, 12)

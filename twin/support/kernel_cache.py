@@ -20,6 +20,11 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 _OWN_PACKAGES = ("twin", "sensors", "replay")
 # A damaged file, or one that names a class which has moved, costs a compilation and no more.
 _UNREADABLE = (OSError, EOFError, pickle.UnpicklingError, ImportError, AttributeError)
+# These decide what a kernel's code compiles to, and no kernel names them.
+_COMPILER_FILES = [
+    str(Path(__file__).with_name(f"{name}.py"))
+    for name in ("compiler", "lanes", "lane_types", "vector_maths")
+]
 
 
 class KernelCache(NullCache):
@@ -29,7 +34,8 @@ class KernelCache(NullCache):
         self._function = function
         self.before_load: Callable[[], None] = lambda: None
         self.on_miss: Callable[[], None] = lambda: None
-        _file_digest(function.__code__.co_filename)  # now: an upgrade may replace the file while we run
+        for path in (function.__code__.co_filename, *_COMPILER_FILES):
+            _file_digest(path)  # now: an upgrade may replace the file while we run
 
     @cached_property
     def _on_disk(self) -> "_DiskCache | None":
@@ -66,7 +72,8 @@ class KernelCache(NullCache):
 class _DiskCache(FunctionCache):
     def __init__(self, function: FunctionType) -> None:
         super().__init__(function)
-        digest = hashlib.blake2b("\n".join(_ingredients(function, set())).encode(), digest_size=8).hexdigest()
+        ingredients = [*map(_file_digest, _COMPILER_FILES), *_ingredients(function, set())]
+        digest = hashlib.blake2b("\n".join(ingredients).encode(), digest_size=8).hexdigest()
         self._kernel_name = self._impl.filename_base.partition("-")[0]
         self._version_name = f"{self._impl.filename_base}.{digest}"
         self._cache_file = IndexDataCacheFile(self.cache_path, self._version_name, digest)

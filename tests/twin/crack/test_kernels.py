@@ -31,6 +31,7 @@ from twin.crack.model import crack_model
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.loading import Loading
 from twin.simulation.crack import grow_crack
+from twin.support.lanes import LANES
 
 
 def model_of(config):
@@ -60,19 +61,20 @@ def test_cycles_between_is_the_integral_and_grown_its_inverse(m):
 
 
 def test_loads_interpolate_in_m():
-    model, weights = model_of(fuselage(prior={"m": [1.0, 10.0]})), np.empty(at.M_NODES)
+    model = model_of(fuselage(prior={"m": [1.0, 10.0]}))
     level = model.pace(Loading((40.0, 120.0), (0.0, 0.0), (99.0, 1.0))).level
     for m in (1.0, 2.7, model.m_nodes[3], 9.9):
-        growth.node_weights(model.m_nodes, m, weights)
+        weights = growth.node_weights(model.m_nodes, m)
         assert math.exp(weights @ level) == pytest.approx(0.99 * 40**m + 0.01 * 120**m, rel=2e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_merged_mixture_keeps_its_percentiles(seed):
     rng = np.random.default_rng(seed)
-    weights, means, sds = rng.dirichlet(np.ones(500)), rng.gamma(2, 1, 500), rng.uniform(0.05, 0.1, 500)
-    merged = np.empty((at.MIXTURE_BINS, 3))
-    merged = merged[: mixture.merge(np.column_stack([weights, means, sds**2]), merged)]
+    weights, means, sds = rng.dirichlet(np.ones(504)), rng.gamma(2, 1, 504), rng.uniform(0.05, 0.1, 504)
+    parts = np.stack([item.reshape(-1, LANES) for item in (weights, means, sds**2)], axis=1)
+    merged = np.empty((mixture.MIXTURE_BLOCKS, 3, LANES))
+    merged = merged[: mixture.merge(parts, merged)]
     for share in (0.001, 0.05, 0.5, 0.95):
         expected = brentq(lambda value, share=share: weights @ ndtr((value - means) / sds) - share, -5, 50)
         assert mixture.quantile(merged, share) == pytest.approx(expected, abs=0.02)
@@ -80,7 +82,7 @@ def test_merged_mixture_keeps_its_percentiles(seed):
 
 def test_weights_and_moments_match_numpy():
     grid = grid_after(fuselage(), *(part[:12] for part in noisy_readings(0)))
-    log_weights, (m, ln_c) = grid.cells[:, :, at.LOG_WEIGHT], grid.parameters()
+    log_weights, (m, ln_c) = at.by_cell(grid.cells, at.LOG_WEIGHT), grid.parameters()
     weights = np.exp(log_weights - logsumexp(log_weights))
     assert grid.log_evidence == pytest.approx(logsumexp(log_weights))
     assert grid.weights == pytest.approx(weights, abs=1e-8)

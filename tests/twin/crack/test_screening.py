@@ -278,7 +278,8 @@ def test_a_bias_that_overflowed_in_a_cell_with_no_weight_does_no_harm():
         twin.feed(optical(cycle, size_mm(cycle)))
     before, grid = twin.posterior().biases, twin.cracks.tracks[None].grid
     assert (grid.weights == 0).any()
-    grid.cells[grid.weights == 0, layout.MEAN + layout.FIRST_BIAS] = np.inf
+    biases = grid.cells[:, :, layout.MEAN + layout.FIRST_BIAS]
+    biases[grid.weights.reshape(biases.shape) == 0] = np.inf
     assert twin.posterior().biases == before
 
 

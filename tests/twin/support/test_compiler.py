@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -67,6 +68,15 @@ run()
     assert run(upgrades).stdout.splitlines() == ["4.0 1", "4.0 1", "6.0 0", "9.0 0", "9.0 0", "9.0 1"]
     assert len(list(tmp_path.rglob("*.nbi"))) == 2
     assert run(r'run("lab/constants.py", "a: float\n b", "b: float\n a")').stdout == "9.0 0\n"
+
+
+def test_a_kernel_is_compiled_again_when_the_compiler_itself_changes(run, tmp_path):
+    shutil.copytree(
+        ROOT / "twin" / "support", tmp_path / "twin" / "support", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (tmp_path / "twin" / "__init__.py").touch()
+    script = 'run()\nrun()\nrun("twin/support/vector_maths.py", "range(14)", "range(15)")'
+    assert run(script, PYTHONPATH=str(tmp_path)).stdout.splitlines() == ["4.0 0", "4.0 1", "4.0 0"]
 
 
 def test_progress_is_reported_only_when_something_is_compiled(run):

@@ -17,7 +17,7 @@ __all__ = ["life_percentiles", "move_windows", "run_steps", "summarise"]
 def compile_later_ones() -> None:
     line, sheet = np.empty(0), np.empty((0, 0))
     rows, steps, table, priors = (np.empty(0, kind) for kind in (at.ROW, at.STEP, at.NODE, at.PRIOR))
-    grid = np.empty((0, 0, 0)), rows, sheet
+    grid = np.empty((0, 0, 0, 0)), rows, sheet
     for kernel, given in (
         (summarise, (*grid, steps, line, 0, 0)),
         (life_percentiles, (*grid, 0, 0, steps, table, line, line, priors, sheet, *[0.0] * 5)),

@@ -10,31 +10,25 @@ import numpy as np
 
 from twin.crack.kernels.layout import M_NODES
 from twin.support.compiler import kernel, stage
+from twin.support.lanes import Lanes, at_least, clip, exp, in_any, in_lanes, log, total, where
 
 _SLOPE_SPAN = 0.03
 _STEEPEST = 60.0
 FARTHEST_X = 3.0
+_BARYCENTRIC = np.array([0.5, *(-1.0) ** np.arange(1, M_NODES - 1), -0.5])
 
 
 @stage
-def node_weights(m_nodes: np.ndarray, m: float, weights: np.ndarray) -> None:
+def node_weights(m_nodes: np.ndarray, m: float) -> Lanes:
     """Barycentric weights that interpolate from the Chebyshev points `m_nodes` to m."""
-    total = 0.0
-    for node in range(M_NODES):
-        gap = m - m_nodes[node]
-        sign = (1.0 - 2.0 * (node % 2)) * (0.5 if node == 0 or node == M_NODES - 1 else 1.0)
-        weights[node] = sign / (gap if gap != 0.0 else 1e-200)
-        total += weights[node]
-    for node in range(M_NODES):
-        weights[node] /= total
+    gaps = m - in_lanes(m_nodes)[0]
+    weights = in_lanes(_BARYCENTRIC)[0] / where(abs(gaps) > 0.0, gaps, 1e-200)
+    return weights * (1 / total(weights))
 
 
 @stage
-def at_m(weights: np.ndarray, values: np.ndarray) -> float:
-    total = 0.0
-    for node in range(M_NODES):
-        total += weights[node] * values[node]
-    return total
+def at_m(weights: Lanes, values: np.ndarray) -> float:
+    return total(weights * in_lanes(values)[0])
 
 
 @stage
@@ -46,50 +40,52 @@ def _locate(table: np.ndarray, x: float) -> tuple[int, float]:
 
 
 @stage
-def ln_pace_at(table: np.ndarray, node: int, x: float) -> float:
+def ln_pace_at(table: np.ndarray, x: float) -> Lanes:
+    """At each m node."""
     line, share = _locate(table, x)
-    low = table[line]["ln_pace"][node]
-    return low + share * (table[line + 1]["ln_pace"][node] - low)
+    low = in_lanes(table[line]["ln_pace"])[0]
+    return low + share * (in_lanes(table[line + 1]["ln_pace"])[0] - low)
 
 
 @stage
-def cycles_left_at(table: np.ndarray, node: int, x: float) -> float:
-    """Between two lines the pace is a power of the size, as the life integrator takes it."""
+def cycles_left_at(table: np.ndarray, x: float) -> Lanes:
+    """At each m node. Between two lines the pace is a power of the size, as the life integrator takes it."""
     line, share = _locate(table, x)
-    high = table[line + 1]["ln_pace"][node]
-    rise = (1 - share) * (high - table[line]["ln_pace"][node])
+    high = in_lanes(table[line + 1]["ln_pace"])[0]
+    rise = (1 - share) * (high - in_lanes(table[line]["ln_pace"])[0])
     width = (1 - share) * (table[1]["x"] - table[0]["x"])
-    mean_slowness = math.exp(-high) * (math.expm1(rise) / rise if rise != 0.0 else 1.0)
-    return table[line + 1]["cycles_left"][node] + width * mean_slowness
+    return in_lanes(table[line + 1]["cycles_left"])[0] + width * exp(-high) * _mean_exp(rise)
 
 
 @stage
-def lead_to_size(lead: float, steep: float) -> tuple[float, float]:
+def _mean_exp(z: Lanes) -> Lanes:
+    """The mean of exp from 0 to z."""
+    near = 1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120))))
+    return where(abs(z) < 5e-3, near, (exp(z) - 1) / z)
+
+
+@stage
+def lead_to_size(lead: Lanes, steep: float) -> tuple[Lanes, Lanes]:
     """The difference in x that a lead amounts to, and its derivative, where ρ is locally a power law."""
     bend = steep * lead
-    if abs(bend) < 0.05:
-        ahead = lead * (1 + bend * (0.5 + bend * (1 / 3 + bend / 4)))
-    elif bend < 1.0:
-        ahead = -math.log(1 - bend) / steep
-    else:  # The crack has run to infinity, or has yet to start.
-        ahead = math.copysign(FARTHEST_X, lead)
-    return min(max(ahead, -FARTHEST_X), FARTHEST_X), 1 / max(1 - bend, 0.05)
+    ahead, is_near = lead * (1 + bend * (1 / 2 + bend * (1 / 3 + bend * (1 / 4)))), abs(bend) < 0.05
+    if in_any(~is_near):
+        # From a bend of 1 on, the crack has run to infinity, or has yet to start.
+        far = where(bend < 1.0, log(1 - bend) * (-1 / steep), where(lead < 0.0, -FARTHEST_X, FARTHEST_X))
+        ahead = where(is_near, ahead, far)
+    return clip(ahead, -FARTHEST_X, FARTHEST_X), 1 / at_least(1 - bend, 0.05)
 
 
 @stage
-def size_to_lead(ahead: float, steep: float) -> float:
-    return ahead if abs(steep * ahead) < 1e-9 else -math.expm1(-steep * ahead) / steep
-
-
-@stage
-def _ln_sum(first: float, second: float) -> float:
-    return max(first, second) + math.log1p(math.exp(-abs(first - second)))
+def size_to_lead(ahead: Lanes, steep: Lanes) -> Lanes:
+    return ahead * _mean_exp(-steep * ahead)
 
 
 @kernel
 def add_stretch(
     steps: np.ndarray,
     index: int,
+    is_first: bool,
     table: np.ndarray,
     level: np.ndarray,
     x_start: float,
@@ -101,30 +97,32 @@ def add_stretch(
     `level` is added to the table's ln pace, and includes the stretch's cycles.
     """
     step = steps[index]
-    for node in range(M_NODES):
-        ln_pace = ln_pace_at(table, node, x_to)
-        ln_carry = ln_pace - ln_pace_at(table, node, x_from)
-        earlier = math.exp(step["ln_setback"][node] + ln_carry) * (x_from - x_start)
-        own = math.exp(ln_pace) * (cycles_left_at(table, node, x_from) - cycles_left_at(table, node, x_to))
-        is_moved = abs(x_to - x_start) > 1e-6
-        step["ln_setback"][node] = (
-            math.log(max((earlier + own) / (x_to - x_start), 1e-9)) if is_moved else 0.0
-        )
-        step["ln_carry"][node] += ln_carry
-        step["ln_push"][node] = _ln_sum(step["ln_push"][node] + ln_carry, ln_pace + level[node])
-        rise = ln_pace_at(table, node, x_to + _SLOPE_SPAN) - ln_pace_at(table, node, x_to - _SLOPE_SPAN)
-        step["steepness"][node] = min(max(rise / (2 * _SLOPE_SPAN), -_STEEPEST), _STEEPEST)
+    carry, setback, push = in_lanes(step["ln_carry"]), in_lanes(step["ln_setback"]), in_lanes(step["ln_push"])
+    if is_first:
+        carry[0], setback[0], push[0] = 0.0, 0.0, -math.inf
+    ln_pace = ln_pace_at(table, x_to)
+    ln_carry = ln_pace - ln_pace_at(table, x_from)
+    earlier = exp(setback[0] + ln_carry) * (x_from - x_start)
+    own = exp(ln_pace) * (cycles_left_at(table, x_from) - cycles_left_at(table, x_to))
+    setback[0] = (
+        log(at_least((earlier + own) / (x_to - x_start), 1e-9)) if abs(x_to - x_start) > 1e-6 else 0.0
+    )
+    carry[0] = carry[0] + ln_carry
+    carried, added = push[0] + ln_carry, ln_pace + in_lanes(level)[0]
+    push[0] = at_least(carried, added) + log(1 + exp(-abs(carried - added)))
+    rise = ln_pace_at(table, x_to + _SLOPE_SPAN) - ln_pace_at(table, x_to - _SLOPE_SPAN)
+    in_lanes(step["steepness"])[0] = clip(rise / (2 * _SLOPE_SPAN), -_STEEPEST, _STEEPEST)
 
 
 @stage
-def _cycles_left(table: np.ndarray, weights: np.ndarray, x: float) -> float:
+def _cycles_left(table: np.ndarray, weights: Lanes, x: float) -> float:
     line, share = _locate(table, x)
     low = at_m(weights, table[line]["ln_cycles_left"])
     return math.exp(low + share * (at_m(weights, table[line + 1]["ln_cycles_left"]) - low))
 
 
 @stage
-def _size_with(table: np.ndarray, weights: np.ndarray, cycles_left: float) -> float:
+def _size_with(table: np.ndarray, weights: Lanes, cycles_left: float) -> float:
     """The inverse of `_cycles_left`, stopping at the ends of the table."""
     wanted, low, high = math.log(max(cycles_left, 1e-300)), 0, len(table) - 1
     while high - low > 1:
@@ -142,9 +140,9 @@ def grown(
     table: np.ndarray, level: np.ndarray, m_nodes: np.ndarray, m: np.ndarray, c: np.ndarray, x: np.ndarray
 ) -> np.ndarray:
     """Each x after a stretch under its own m and C; before it, if C is negative."""
-    weights, found = np.empty(M_NODES), np.empty(len(x))
+    found = np.empty(len(x))
     for draw in range(len(x)):
-        node_weights(m_nodes, m[draw], weights)
+        weights = node_weights(m_nodes, m[draw])
         used = c[draw] * math.exp(at_m(weights, level))
         found[draw] = _size_with(table, weights, _cycles_left(table, weights, x[draw]) - used)
     return found
@@ -155,9 +153,9 @@ def cycles_between(
     table: np.ndarray, level: np.ndarray, m_nodes: np.ndarray, m: np.ndarray, x: np.ndarray, x_to: np.ndarray
 ) -> np.ndarray:
     """At C = 1, for each m."""
-    weights, found = np.empty(M_NODES), np.empty(len(x))
+    found = np.empty(len(x))
     for draw in range(len(x)):
-        node_weights(m_nodes, m[draw], weights)
+        weights = node_weights(m_nodes, m[draw])
         span = _cycles_left(table, weights, x[draw]) - _cycles_left(table, weights, x_to[draw])
         found[draw] = span * math.exp(-at_m(weights, level))
     return found
@@ -168,9 +166,7 @@ def grown_once(
     table: np.ndarray, level: np.ndarray, m_nodes: np.ndarray, m: float, c: float, x: float
 ) -> tuple[float, float]:
     """As `grown` for one crack, and d ln(rate) / dm where it starts."""
-    last = M_NODES - 1
-    rise = ln_pace_at(table, 0, x) + level[0] - ln_pace_at(table, last, x) - level[last]
-    weights = np.empty(M_NODES)
-    node_weights(m_nodes, m, weights)
+    last, ln_rates = M_NODES - 1, ln_pace_at(table, x) + in_lanes(level)[0]
+    weights = node_weights(m_nodes, m)
     x_to = _size_with(table, weights, _cycles_left(table, weights, x) - c * math.exp(at_m(weights, level)))
-    return x_to, rise / (m_nodes[0] - m_nodes[last])
+    return x_to, (ln_rates[0] - ln_rates[last]) / (m_nodes[0] - m_nodes[last])

@@ -1,15 +1,16 @@
 """The arrays that the kernels share. docs/estimator.md has the derivation and a glossary.
 
 Sizes are x = ln(a / 1 mm). A *row* is one value of m under one regime of wander, with its own window on ln C;
-the rows of one regime make a *sheet*. A *cell* is one ln C in that window. A *step* is one piece of evidence.
+the rows of one regime make a *sheet*. A *cell* is one ln C in that window, and a *block* is twelve cells that
+are worked on at once, one in each lane. A *step* is one piece of evidence.
 """
 
 import numpy as np
 
+from twin.support.lanes import LANES
+
 # Whatever the physics makes of m is given at this many values of m, and interpolated.
-M_NODES = 12
-# A mixture of Gaussians is merged into at most this many before its percentiles are sought.
-MIXTURE_BINS = 160
+M_NODES = LANES
 
 
 def _record(scalars: str, at_each_m_node: str = "") -> np.dtype:
@@ -40,7 +41,7 @@ STEP = _record(
 # MARK copies the size into variable `slot`, where later readings go on refining it.
 START, SIZE, MISS, WAIT, MARK = range(5)
 
-# cells[row, cell, :]: these two, then a Gaussian's mean (from MEAN on) and its covariance, row by row.
+# cells[row, block, :, lane]: these two, then a Gaussian's mean (from MEAN on) and its covariance, row by row.
 # SURPRISE is the last reading's distance from the cell's prediction, in standard deviations.
 LOG_WEIGHT, SURPRISE, MEAN = range(3)
 
@@ -50,12 +51,13 @@ LEAD, WANDER, FIRST_BIAS = range(3)
 
 
 def new_cells(rows: int, cells_per_row: int, variables: int) -> np.ndarray:
-    return np.empty((rows, cells_per_row, MEAN + variables * (variables + 1)))
+    return np.empty((rows, cells_per_row // LANES, MEAN + variables * (variables + 1), LANES))
+
+
+def by_cell(cells: np.ndarray, field: int) -> np.ndarray:
+    """[row, cell]."""
+    return cells[:, :, field].reshape(len(cells), -1)
 
 
 def mean_and_variance(cells: np.ndarray, variable: int, variables: int) -> tuple[np.ndarray, np.ndarray]:
-    return cells[:, :, MEAN + variable], cells[:, :, MEAN + variables + variable * (variables + 1)]
-
-
-def surprises(cells: np.ndarray) -> np.ndarray:
-    return cells[:, :, SURPRISE]
+    return by_cell(cells, MEAN + variable), by_cell(cells, MEAN + variables + variable * (variables + 1))

@@ -12,8 +12,18 @@ import numpy as np
 
 from twin.crack.kernels import layout as at
 from twin.crack.kernels.growth import at_m, lead_to_size, ln_pace_at, node_weights, size_to_lead
-from twin.crack.kernels.mixture import CENTRE, SPREAD, WEIGHT, add_part, merge, quantile, share_below
+from twin.crack.kernels.mixture import (
+    CENTRE,
+    MIXTURE_BLOCKS,
+    SPREAD,
+    WEIGHT,
+    add_part,
+    merge,
+    quantile,
+    share_below,
+)
 from twin.crack.kernels.path import (
+    FADING_LINES,
     SEGMENTS,
     Future,
     fading_future,
@@ -21,9 +31,10 @@ from twin.crack.kernels.path import (
     segment_fading,
     segment_times,
 )
-from twin.crack.kernels.update import cell_offset
+from twin.crack.kernels.update import block_offsets
 from twin.crack.spells import LN_NEAR_THRESHOLD_RATE
 from twin.support.compiler import kernel, stage
+from twin.support.lanes import LANES, at_least, at_most, clip, in_any, in_lanes, log, sqrt, total, where
 
 # Near the end, doubt about the size is not lognormal in life, and is cut into slices instead.
 _SLICES = 15
@@ -60,65 +71,68 @@ def _row_parts(
     count: int,
 ) -> tuple[int, float]:
     """Append a row's Gaussians in ln(life). Returns the new count, and the weight that has failed already."""
-    cell_count, first, kept, failed = len(cells), at.MEAN + size, future.kept, 0.0
+    blocks, first, kept, failed = len(cells), at.MEAN + size, future.kept, 0.0
     # A cell stands for an interval of ln C, and must not be sharper than that.
-    blur = ((row["window_high"] - row["window_low"]) / cell_count) ** 2 / 12
-    for place in range(cell_count):
-        cell, weight = cells[place], share * weights[place]
-        if weight < room.lightest:
-            continue
-        lead, wander = cell[at.MEAN], cell[at.MEAN + at.WANDER] - future.reference
-        lead_variance, cross = cell[first], cell[first + 1]
-        own = cell[first + size + 1]
-        offset = max(cell_offset(row, place, cell_count), future.least_offset)
+    blur = ((row["window_high"] - row["window_low"]) / (blocks * LANES)) ** 2 / 12
+    for index in range(blocks):
+        block, weight = in_lanes(cells[index]), share * in_lanes(weights)[index]
+        lead, wander = block[at.MEAN], block[at.MEAN + at.WANDER] - future.reference
+        lead_variance, cross, own = block[first], block[first + 1], block[first + size + 1]
+        offset = at_least(block_offsets(row, index, blocks), future.least_offset)
         centre = room.ln_unit + future.ln_slowdown - offset - kept * wander
-        centre += 0.5 * (wander * wander + own) * future.curvature
+        centre += 0.5 * future.curvature * (wander * wander + own)
         variance, left = room.doubt + future.variance + kept * kept * own, room.lead - lead
-        if left > 0.0 and lead_variance < ((_LOGNORMAL_UP_TO + 0.3 * math.sqrt(variance)) * left) ** 2:
-            variance += ((lead_variance + room.variance) / left + 2 * kept * cross) / left
-            count = add_part(parts, count, weight, centre + math.log(left), max(min(variance, 4.0), blur))
+        widest = (_LOGNORMAL_UP_TO + 0.3 * sqrt(variance)) * left
+        counts, is_lognormal = weight > room.lightest, (left > 0.0) & (lead_variance < widest * widest)
+        if in_any(counts & is_lognormal):
+            whole = variance + ((lead_variance + room.variance) / left + 2 * kept * cross) / left
+            taken = where(counts & is_lognormal, weight, 0.0)
+            count = add_part(parts, count, taken, centre + log(left), at_least(at_most(whole, 4.0), blur))
+        if not in_any(counts & ~is_lognormal):
             continue
-        sd = math.sqrt(lead_variance)
-        tilt = kept * cross / sd if sd > 0.0 else 0.0
-        stretch = min(max(lead_to_size(lead, room.steep)[1] * room.steep, -0.3 / sd), 0.3 / sd)
+        weight, sd = where(counts & ~is_lognormal, weight, 0.0), sqrt(lead_variance)
+        tilt = where(sd > 0.0, kept * cross / sd, 0.0)
+        stretch = clip(lead_to_size(lead, room.steep)[1] * room.steep, -0.3 / sd, 0.3 / sd)
         for piece in range(_SLICES):
             z = (piece - (_SLICES - 1) / 2) * _SLICE_SD
-            piece_weight = weight * _SLICE_SD * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
+            piece_weight = weight * (_SLICE_SD * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
             piece_left = left - size_to_lead(z * sd, stretch)
-            if not piece_left > 0.0:
-                failed += piece_weight
-                continue
-            within = (lead_variance * _SLICE_SD**2 / 12 + room.variance) / piece_left**2
-            spread = max(variance - tilt * tilt, blur) + min(within, 0.5)
-            count = add_part(parts, count, piece_weight, centre - tilt * z + math.log(piece_left), spread)
+            failed += total(where(piece_left > 0.0, 0.0, piece_weight))
+            taken = where(piece_left > 0.0, piece_weight, 0.0)
+            if in_any(taken > 0.0):
+                within = (lead_variance * (_SLICE_SD**2 / 12) + room.variance) / (piece_left * piece_left)
+                spread = at_least(variance - tilt * tilt, blur) + at_most(within, 0.5)
+                count = add_part(parts, count, taken, centre - tilt * z + log(piece_left), spread)
     return count, failed
 
 
 @stage
 def _blur_between_rows(parts: np.ndarray, ends: np.ndarray, filled: int, means: np.ndarray) -> None:
     """A row stands for an interval of m: its parts are no sharper than the step to its neighbours."""
-    for index in range(filled):
-        total = weighted = 0.0
-        for part in range(int(ends[index]), int(ends[index + 1])):
-            total += parts[part, WEIGHT]
-            weighted += parts[part, WEIGHT] * parts[part, CENTRE]
-        means[index] = weighted / total
-    for index in range(filled):
-        below, above = max(index - 1, 0), min(index + 1, filled - 1)
+    for line in range(filled):
+        weights = weighted = 0.0
+        for index in range(int(ends[line]), int(ends[line + 1])):
+            part = in_lanes(parts[index])
+            weights += part[WEIGHT]
+            weighted += part[WEIGHT] * part[CENTRE]
+        means[line] = total(weighted) / total(weights)
+    for line in range(filled):
+        below, above = max(line - 1, 0), min(line + 1, filled - 1)
         blur = ((means[above] - means[below]) / max(above - below, 1)) ** 2 / 12
-        for part in range(int(ends[index]), int(ends[index + 1])):
-            parts[part, SPREAD] = max(parts[part, SPREAD], blur)
+        for index in range(int(ends[line]), int(ends[line + 1])):
+            part = in_lanes(parts[index])
+            part[SPREAD] = at_least(part[SPREAD], blur)
 
 
 @stage
 def _row_wander(cells: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     """The row's weight, and its mean wander."""
-    total = weighted = 0.0
-    for place in range(len(cells)):
-        if weights[place] > 0.0:
-            total += weights[place]
-            weighted += weights[place] * cells[place, at.MEAN + at.WANDER]
-    return total, weighted / total
+    summed = weighted = 0.0
+    for index in range(len(cells)):
+        weight = in_lanes(weights)[index]
+        summed += weight
+        weighted += where(weight > 0.0, weight * in_lanes(cells[index])[at.MEAN + at.WANDER], 0.0)
+    return total(summed), total(weighted) / total(summed)
 
 
 @stage
@@ -175,14 +189,14 @@ def life_percentiles(
     Each line of `criticals` is a slice of the critical x: its weight, its value and its variance.
     `doubt` is a variance in ln(life) that the model itself adds.
     """
-    mixture, merged, failed = np.empty((len(criticals) * len(rows) // per_sheet * at.MIXTURE_BINS, 3)), 0, 0.0
-    parts, ends = np.empty((3 * per_sheet * cells.shape[1] * _SLICES, 3)), np.empty(per_sheet + 1)
-    to_m, ln_times, ln_paces = np.empty(at.M_NODES), np.empty(SEGMENTS + 1), np.empty((2, at.M_NODES))
-    path, times, fading = (
-        np.empty(SEGMENTS + 1),
-        np.empty((SEGMENTS + 1, at.M_NODES)),
-        np.empty((SEGMENTS, 3)),
+    mixture, merged, failed = (
+        np.empty((len(criticals) * len(rows) // per_sheet * MIXTURE_BLOCKS, 3, LANES)),
+        0,
+        0.0,
     )
+    parts = np.empty((3 * per_sheet * cells.shape[1] * (_SLICES + 1), 3, LANES))
+    path, ln_times, ends = np.empty(SEGMENTS + 1), np.empty(SEGMENTS + 1), np.empty(per_sheet + 1)
+    times, fading = np.empty((SEGMENTS + 1, at.M_NODES)), np.empty((FADING_LINES, SEGMENTS))
     means, ends[0] = np.empty(per_sheet), 0
     last, lightest = steps[len(steps) - 1], _NEGLIGIBLE_SHARE * min(risk, 0.05)
     anchor = last["anchor"]
@@ -190,9 +204,7 @@ def life_percentiles(
         share, critical = criticals[piece, WEIGHT], criticals[piece, CENTRE]
         segment_ends(anchor, critical, path)
         segment_times(table, path, times)
-        for node in range(at.M_NODES):
-            ln_paces[0, node] = ln_pace_at(table, node, anchor)
-            ln_paces[1, node] = ln_pace_at(table, node, critical)
+        paces_now, paces_at_end = ln_pace_at(table, anchor), ln_pace_at(table, critical)
         for start in range(0, len(rows), per_sheet):
             segment_fading(path, rows[start]["wander_length"], fading)
             count = filled = 0
@@ -201,13 +213,13 @@ def life_percentiles(
                 weight, wander = _row_wander(cells[line], weights[line])
                 if share * weight < 10 * lightest:
                     continue
-                node_weights(m_nodes, row["m"], to_m)
+                to_m = node_weights(m_nodes, row["m"])
                 for segment in range(SEGMENTS + 1):
                     ln_times[segment] = at_m(to_m, times[segment])
-                ln_pace = at_m(to_m, ln_paces[0])
+                ln_pace = total(to_m * paces_now)
                 room = Room(
                     math.copysign(math.exp(ln_times[SEGMENTS] + ln_pace), critical - anchor),
-                    criticals[piece, SPREAD] * math.exp(2 * (ln_pace - at_m(to_m, ln_paces[1]))),
+                    criticals[piece, SPREAD] * math.exp(2 * (ln_pace - total(to_m * paces_at_end))),
                     -ln_pace - at_m(to_m, level) - priors[0]["ln_c_per_m"] * row["m"],
                     at_m(to_m, last["steepness"]),
                     doubt,

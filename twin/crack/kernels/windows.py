@@ -9,6 +9,7 @@ import numpy as np
 
 from twin.crack.kernels import layout as at
 from twin.support.compiler import kernel, stage
+from twin.support.lanes import LANES, at_least, in_lanes, largest
 
 # All in log weight below the peak.
 _HELD = 11.0
@@ -108,26 +109,32 @@ def _tend_sheet(sheet: np.ndarray, peaks: np.ndarray, best: float, prior: np.voi
     return True
 
 
+@stage
+def _copy_log_weights(cells: np.ndarray, values: np.ndarray) -> None:
+    for index in range(len(cells)):
+        in_lanes(values)[index] = in_lanes(cells[index])[at.LOG_WEIGHT]
+
+
 @kernel
 def move_windows(
     cells: np.ndarray, rows: np.ndarray, moved: np.ndarray, per_sheet: int, priors: np.ndarray
 ) -> bool:
     """Move the windows that no longer suit their weights, and mark those rows. True if there were any."""
-    count, prior, best, any_moved = cells.shape[1], priors[0], -math.inf, False
+    blocks, prior, highest, any_moved = cells.shape[1], priors[0], -math.inf, False
     floor, ceiling = prior["offset_low"], prior["offset_high"]
     for line in range(len(rows)):
-        for place in range(count):
-            best = max(best, cells[line, place, at.LOG_WEIGHT])
-    values, peaks, old = np.empty(count), np.empty(per_sheet), np.empty((2, per_sheet))
+        for index in range(blocks):
+            highest = at_least(highest, in_lanes(cells[line, index])[at.LOG_WEIGHT])
+    best = largest(highest)
+    values, peaks, old = np.empty(blocks * LANES), np.empty(per_sheet), np.empty((2, per_sheet))
     for start in range(0, len(rows), per_sheet):
         has_moved = False
         for line in range(start, start + per_sheet):
-            for place in range(count):
-                values[place] = cells[line, place, at.LOG_WEIGHT]
+            _copy_log_weights(cells[line], values)
             row = rows[line]
             new_low, new_high = low, high = row["window_low"], row["window_high"]
             peaks[line - start] = _best_case(values, low > floor, high < ceiling)
-            if count > 1 and peaks[line - start] >= best - _NOT_WORTH_TENDING:
+            if floor < ceiling and peaks[line - start] >= best - _NOT_WORTH_TENDING:
                 new_low, new_high = better_window(values, low, high, floor, ceiling)
             row["window_low"], row["window_high"] = new_low, new_high
             moved[line] = new_low != low or new_high != high
