@@ -288,9 +288,12 @@ def _hardly_grown_mm(last: Estimate) -> float:
 
 
 def warm_up() -> None:
-    """Compile or load the single-crack kernels now, so that the first real reading does not wait."""
+    """Compile or load the single-crack kernels now, so that the first real reading does not wait.
+
+    The last reading is wild, which loads what explains such readings too.
+    """
     prior = {"rate_unit": "m/cycle", "k_unit": "MPa*sqrt(m)", "m": [2, 4], "c": [1e-12, 1e-8]}
     sections = {"geometry": {"kind": "infinite_plate"}, "load": {"stress_range_mpa": 50}, "prior": prior}
     twin = AssetTwin(parse_config({**sections, "failure": {"critical_crack_mm": 50}}))
-    for cycle, crack_mm in enumerate((0, 10.0, 10.5)):
+    for cycle, crack_mm in enumerate((0, 10.0, 10.5, 11.0, 30.0)):
         twin.feed({"kind": "optical", "cycle": 10_000 * cycle, "crack_mm": crack_mm})

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from operator import attrgetter
 from typing import Any, Literal
 
 Status = Literal["no_crack", "growing", "critical"]
@@ -62,10 +63,11 @@ class Estimate:
                 setattr(self, name, change(life))
 
     def as_dict(self) -> dict[str, Any]:
-        row = {name: getattr(self, name) for name in ESTIMATE_FIELDS}
+        row = dict(zip(ESTIMATE_FIELDS, _VALUES(self), strict=True))
         if self.cycle is not None and self.cycle == int(self.cycle):
             row["cycle"] = int(self.cycle)
         return row
 
 
 ESTIMATE_FIELDS = tuple(item.name for item in fields(Estimate))
+_VALUES = attrgetter(*ESTIMATE_FIELDS)

@@ -11,10 +11,10 @@ import ssl
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import paho.mqtt.client as paho
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
@@ -33,6 +33,11 @@ _MOST_BYTES_HELD = 4 << 20
 _NO_SUBSCRIBERS = 0x10
 _LARGEST_PACKET_BYTES = 268_435_460
 _SMALL_PACKET_BYTES = 4096
+_NO_PROPERTIES = Properties(PacketTypes.PUBACK)
+_USUAL_ANSWERS = {
+    b"": ReasonCode(PacketTypes.PUBACK),
+    bytes([_NO_SUBSCRIBERS]): ReasonCode(PacketTypes.PUBACK, identifier=_NO_SUBSCRIBERS),
+}
 _LOGIN_CURE = "Check MQTT_USERNAME and MQTT_PASSWORD."
 _CLIENT_CERTIFICATE_CURE = "Set MQTT_CERT_FILE and MQTT_KEY_FILE to a certificate that the broker trusts."
 
@@ -104,6 +109,14 @@ class _Client(paho.Client):
                 raise
         wanted, self.unread = self.unread[:bufsize], self.unread[bufsize:]
         return bytes(wanted)
+
+    def _handle_pubackcomp(self, cmd: Literal["PUBACK", "PUBCOMP"]) -> MQTTErrorCode:
+        """Nearly all answers are one of two, for which paho would build its tables of names each time."""
+        packet = bytes(self._in_packet["packet"])
+        packet_id, reason = int.from_bytes(packet[:2]), _USUAL_ANSWERS.get(packet[2:])
+        if reason is None or len(packet) < 2 or packet_id not in self._out_messages:
+            return super()._handle_pubackcomp(cmd)
+        return self._do_on_publish(packet_id, reason, _NO_PROPERTIES)
 
 
 class Connection:

@@ -11,6 +11,7 @@ import numpy as np
 from twin.crack.kernels import layout as at
 from twin.crack.kernels.ahead import move_windows, run_steps, summarise
 from twin.crack.model import CrackModel
+from twin.crack.prior import ParisPrior
 from twin.crack.spells import IN_A_SPELL, LN_NEAR_THRESHOLD_RATE
 
 _RECENT_STEPS = 6
@@ -74,7 +75,7 @@ class Grid:
         self.moments, self.anchor, self.cycle = Moments(*moments), float(last["anchor"]), float(last["cycle"])
         anchor = self.anchor if marked < 0 else steps[marked]["anchor"]
         low, median, high = (math.exp(min(anchor + x, model.largest_x)) for x in ahead)
-        self.sizes_mm = low, median, high
+        self.sizes_mm, self.pressed_ends = (low, median, high), _pressed_ends(model.prior, self.moments)
         self.kept_forecast: tuple[float, object, Any] | None = None
 
     def _run(self, first: int, worth_refining: float) -> None:
@@ -99,6 +100,10 @@ class Grid:
         """A revised history, starting from this grid's windows."""
         return Grid(self.model, steps, self.sds if sds is None else sds, self.rows, marked=marked)
 
+    @property
+    def has_changed_rate(self) -> bool:
+        return bool(np.count_nonzero(self.steps["reset_sd"]))
+
     def variable(self, index: int) -> tuple[float, float]:
         """The posterior mean and standard deviation of one of the cells' variables, such as a bias."""
         # Cells that the data have ruled out may hold anything, infinities included.
@@ -114,9 +119,9 @@ class Grid:
         return np.broadcast_to(m, offsets.shape), offsets
 
 
-def pressed_ends(grid: Grid) -> list[tuple[str, str]]:
+def _pressed_ends(prior: ParisPrior, moments: Moments) -> list[tuple[str, str]]:
     """Which of m and C the readings press against an end of the prior, and which end."""
-    prior, moments, found, cornered = grid.model.prior, grid.moments, [], []
+    found, cornered = [], []
     for name, spread, mean, sd in (
         ("m", prior.m, moments.m, math.sqrt(moments.m_variance)),
         ("C", prior.ln_c_offset, moments.offset, math.sqrt(moments.offset_variance)),
@@ -135,15 +140,15 @@ def pressed_ends(grid: Grid) -> list[tuple[str, str]]:
 
 def is_pressed(grid: Grid) -> bool:
     """Whether another prior might do better: this one is given up, presses, or leans on spells."""
-    leans = grid.moments.wander > 0.4 or any(name == "C" for name, _ in pressed_ends(grid))
-    return grid.model.frees_prior or leans or bool(grid.steps[-_RECENT_STEPS:]["log_prior"].any())
+    leans = grid.moments.wander > 0.4 or any(name == "C" for name, _ in grid.pressed_ends)
+    return grid.model.frees_prior or leans or any(grid.steps["log_prior"][-_RECENT_STEPS:].tolist())
 
 
 def is_in_spell(grid: Grid) -> bool:
     """Whether the readings, and not the prior alone, put the rate well below the law's."""
     if grid.moments.wander >= IN_A_SPELL:
         return False
-    return bool(grid.steps["reset_sd"].any() or grid.weights[grid.rows["start_mean"] < 0].sum() > 0.85)
+    return bool(grid.has_changed_rate or grid.weights[grid.rows["start_mean"] < 0].sum() > 0.85)
 
 
 def is_dormant(grid: Grid) -> bool:

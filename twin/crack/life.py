@@ -11,7 +11,7 @@ import numpy as np
 from twin.config.crack import FailureSection, GeometrySection, PlanningSection
 from twin.config.population import FinalRunSection
 from twin.crack.filter import likely_x
-from twin.crack.grid import Grid, pressed_ends
+from twin.crack.grid import Grid
 from twin.crack.kernels.ahead import life_percentiles
 from twin.crack.model import CrackModel
 from twin.crack.spells import TURN_CHANCE, TURN_CHANCE_MIDWAY
@@ -111,8 +111,8 @@ def remaining_life(
     slices = critical.with_final_run(model.growth.final_run, grid.moments.x).slices
     # Under K-control a low rate is the test's own doing.
     waking = 0.0 if loading.control else model.waking_chance(grid.anchor - grid.steps[0]["anchor"])
-    turn = TURN_CHANCE_MIDWAY if grid.steps["reset_sd"].any() else TURN_CHANCE
-    is_strained = not model.is_exact and (model.frees_prior or pressed_ends(grid))
+    turn = TURN_CHANCE_MIDWAY if grid.has_changed_rate else TURN_CHANCE
+    is_strained = not model.is_exact and (model.frees_prior or grid.pressed_ends)
 
     def life_within(horizon: float) -> Life:
         p05, p50, p95, at_risk, failure_probability = life_percentiles(

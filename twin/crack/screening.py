@@ -9,7 +9,6 @@ medians, and the cautious end of each interval covers every plausible rival.
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from sensors.reading import Reading
@@ -70,8 +69,7 @@ class Look(NamedTuple):
         return Sighting(self.cycle, math.exp(x), math.exp(x) * math.sqrt(variance))
 
 
-@dataclass(frozen=True)
-class Trial(Generic[Belief]):
+class Trial(NamedTuple, Generic[Belief]):
     """A reading taken as forecast. `log_density` is for ln(size), or is the log chance of a miss."""
 
     belief: Belief
@@ -82,8 +80,7 @@ class Trial(Generic[Belief]):
     is_between: bool = False
 
 
-@dataclass(frozen=True)
-class Rival(Generic[Belief]):
+class Rival(NamedTuple, Generic[Belief]):
     """A model's own explanation. It may take in the account's suspects, or drop an earlier reading."""
 
     belief: Belief
@@ -94,8 +91,7 @@ class Rival(Generic[Belief]):
     has_support: bool = False
 
 
-@dataclass(frozen=True)
-class Account(Generic[Belief]):
+class Account(NamedTuple, Generic[Belief]):
     """`believed` and `set_aside` are the latest few.
 
     `suspects` are set aside since the last one believed; `disputes`, since their own sensor was believed.
@@ -120,8 +116,7 @@ class Account(Generic[Belief]):
 
     def doubting(self, look: Look) -> "Account[Belief]":
         older = [other for other in self.disputes if other.sensor == look.sensor][: 1 - _DISPUTES_A_SENSOR]
-        return replace(
-            self,
+        return self._replace(
             disputes=(*(other for other in self.disputes[-MOST_SENSORS:] if other not in older), look),
             log_score=self.log_score + (WILD_AGAIN if self.suspects else WILD),
             set_aside=(*self.set_aside[-7:], look),
@@ -131,7 +126,7 @@ class Account(Generic[Belief]):
 
     def dropping(self, look: Look) -> "Account[Belief]":
         believed = tuple(other for other in self.believed if other != look)
-        return replace(self, readings=self.readings - 1, believed=believed, set_aside=(*self.set_aside, look))
+        return self._replace(readings=self.readings - 1, believed=believed, set_aside=(*self.set_aside, look))
 
 
 class Judge(Protocol[Belief]):
@@ -187,10 +182,10 @@ class Screen(Generic[Belief]):
         return is_lone and self.missed.get(leader.believed[-1].sensor, 0) >= _MISSES_THAT_TAKE_BACK_A_CALL
 
     def revise(self, change: Callable[[Belief], Belief]) -> None:
-        self.accounts = [replace(account, belief=change(account.belief)) for account in self.accounts]
+        self.accounts = [account._replace(belief=change(account.belief)) for account in self.accounts]
 
     def dismiss_rivals(self) -> None:
-        self.accounts = [replace(self.leader, suspects=())]
+        self.accounts = [self.leader._replace(suspects=())]
 
     def add(self, judge: Judge[Belief], look: Look) -> tuple[list[str], list[Look]]:
         """Returns the flags of this look, and the earlier readings that were believed and no longer are."""
@@ -198,9 +193,9 @@ class Screen(Generic[Belief]):
         extend = self._after_miss if look.is_miss else self._after_size
         found = [new for account in self.accounts for new in extend(judge, account, look)]
         best, *others = sorted(found, key=lambda account: -account.log_score)
-        kept = [replace(other, log_score=other.log_score - best.log_score) for other in others]
+        kept = [other._replace(log_score=other.log_score - best.log_score) for other in others]
         kept = [other for other in kept if _is_worth_carrying(other, best)]
-        self.accounts = [replace(best, log_score=0.0, readings_behind=0), *kept[: _MOST_ACCOUNTS - 1]]
+        self.accounts = [best._replace(log_score=0.0, readings_behind=0), *kept[: _MOST_ACCOUNTS - 1]]
         dropped = [item for item in best.set_aside if item in before.believed and item not in best.believed]
         news = [flags.BLIND_LOOK] * (self.missed.get(look.sensor, 0) > missed)
         return news + [flags.earlier_outlier(item.cycle) for item in dropped], dropped
@@ -220,10 +215,10 @@ class Screen(Generic[Belief]):
     ) -> list[Account[Belief]]:
         trial = judge.tried(account, look)
         if trial.log_density >= _BLIND:
-            return [replace(account, belief=trial.belief, log_score=account.log_score + trial.log_density)]
+            return [account._replace(belief=trial.belief, log_score=account.log_score + trial.log_density)]
         if account is self.leader and (look.sensor in self.missed or len(self.missed) < MOST_SENSORS):
             self.missed[look.sensor] = self.missed.get(look.sensor, 0) + 1
-        return [replace(account, log_score=account.log_score + _BLIND)]
+        return [account._replace(log_score=account.log_score + _BLIND)]
 
     def _after_size(
         self, judge: Judge[Belief], account: Account[Belief], look: Look
@@ -253,7 +248,7 @@ class Screen(Generic[Belief]):
                 kept = tuple(other for other in start.set_aside if other not in account.suspects)
                 disputes = tuple(other for other in start.disputes if other not in account.suspects)
                 readings = start.readings + len(account.suspects)
-                start = replace(start, readings=readings, set_aside=kept, disputes=disputes)
+                start = start._replace(readings=readings, set_aside=kept, disputes=disputes)
             yield start.believing(look, rival.belief, gain)
 
 
@@ -270,7 +265,7 @@ def _jumping(
     elif account.readings == 1 and log_prior != _JUMP_AHEAD:
         account, log_prior = account.dropping(account.believed[-1]), _JUMP_FAR_AHEAD
     if (belief := judge.jumped(account, look, log_prior)) is not None:
-        yield replace(account.believing(look, belief, log_prior), jump=look if account.readings else None)
+        yield account.believing(look, belief, log_prior)._replace(jump=look if account.readings else None)
 
 
 def _is_worth_carrying(rival: Account[Belief], leader: Account[Belief]) -> bool:

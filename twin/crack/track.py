@@ -11,7 +11,7 @@ from sensors.reading import Reading
 from twin.config import Config
 from twin.crack import flags
 from twin.crack.filter import VAGUE_RATE_VARIANCE, CrackBelief, CrackFilter, forecast
-from twin.crack.grid import Grid, is_dormant, is_in_spell, pressed_ends
+from twin.crack.grid import Grid, is_dormant, is_in_spell
 from twin.crack.history import sightings
 from twin.crack.kernels import layout as at
 from twin.crack.life import SPENT, CriticalSize, Life, critical_size, remaining_life
@@ -250,7 +250,7 @@ class CrackTrack:
             flags.noisy(names.get(number, "a sensor"), factor) for number, factor in belief.noise_factors
         ]
         if not grid.model.frees_prior:
-            found += [flags.prior_edge(*edge) for edge in pressed_ends(grid)]
+            found += [flags.prior_edge(*edge) for edge in grid.pressed_ends]
         if leader.readings >= _READINGS_TO_JUDGE_BIAS and _is_bias_unidentified(grid):
             found.append(flags.BIAS_UNKNOWN)
         low_mm, high_mm = grid.model.trusted_mm

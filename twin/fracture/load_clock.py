@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import operator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ _MOST_SEGMENTS = 64
 _HARMLESS_FALL = 0.85
 # Merged cycles are shared between ranges this far apart in ln: under 0.1% in growth at m = 4.
 _RANGE_SPACING = 0.02
+_START = operator.attrgetter("start")
 
 
 class Segment(NamedTuple):
@@ -85,8 +87,10 @@ class LoadClock:
 
     def working_load(self, cycle: float) -> Loading | None:
         """The load at this cycle, or if the rig is at rest, the one that it last ran under."""
-        earlier = reversed(self.segments[: self._index(cycle) + 1])
-        return next((item.loading for item in earlier if item.loading.peak_mpa > 0), None)
+        for index in range(self._index(cycle), -1, -1):
+            if self.segments[index].loading.peak_mpa > 0:
+                return self.segments[index].loading
+        return None
 
     def last_fall(self, cycle: float) -> Fall | None:
         """The latest time before this cycle that a load well above the present one ended."""
@@ -125,7 +129,7 @@ class LoadClock:
         return BlockTimetable(cycles, growth * (cycles[-1] / growth[-1]), (cycle - start) % cycles[-1])
 
     def _index(self, cycle: float) -> int:
-        return max(bisect.bisect_right(self.segments, cycle, key=lambda item: item.start) - 1, 0)
+        return max(bisect.bisect_right(self.segments, cycle, key=_START) - 1, 0)
 
     def _harm_of_merging(self, index: int) -> float:
         """How much growth would move from one of two neighbours to the other."""

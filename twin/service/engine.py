@@ -110,7 +110,7 @@ class Engine:
         return turn
 
     def _feed(self, turn: _Turn, running: Running, entry: Entry) -> None:
-        started, is_pending = time.thread_time(), entry.sort_key >= turn.first_key
+        started, is_pending = time.perf_counter(), entry.sort_key >= turn.first_key
         if is_pending and running.caught_up_messages >= _WORTH_A_CHECKPOINT:
             # One late message tends to be followed by another, just after it.
             checkpoints.save(self.db, turn.asset.name, running)
@@ -135,7 +135,7 @@ class Engine:
                 return
         running.sort_key = entry.sort_key
         running.unsaved_messages += 1
-        running.unsaved_work_s += time.thread_time() - started
+        running.unsaved_work_s += time.perf_counter() - started
         checkpoints.save_if_due(self.db, turn.asset.name, running)
 
     def _is_last(self, asset: Progress, entry: Entry) -> bool:

@@ -20,7 +20,7 @@ from twin.asset import AssetTwin
 from twin.config import Config, parse_config
 from twin.crack import flags
 from twin.crack.filter import PLAUSIBLE_JUMP_X, CrackBelief, CrackFilter
-from twin.crack.grid import Grid, pressed_ends
+from twin.crack.grid import Grid
 from twin.crack.history import sightings
 from twin.crack.model import crack_model
 from twin.crack.screening import Account
@@ -89,7 +89,7 @@ def _screened(asset: str, judge: CrackFilter, account: Account[CrackBelief], wai
         for name, (number, _) in judge.sensors.items()
         if number in lengths
     }
-    strains = belief.misfit == flags.UNEXPLAINED or any(name == "C" for name, _ in pressed_ends(grid))
+    strains = belief.misfit == flags.UNEXPLAINED or any(name == "C" for name, _ in grid.pressed_ends)
     if specimen := Specimen.of(judge, grid):
         # Whether to widen a sensor's noise is the population's to say, and screening's factors only a start.
         for number, factor in belief.noise_factors:
