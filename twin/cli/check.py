@@ -1,7 +1,6 @@
 """`twin check`."""
 
 import logging
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -30,6 +29,7 @@ def command(
     """Test a config, and print the critical size and the life in cycles that it implies before any reading.
 
     With --mqtt or --influx, test those too. The broker gets a few test messages, which twins ignore.
+    A webhook in the config is connected to, and sent nothing.
     """
     from twin.cli.output import print_rows
     from twin.config import load_config
@@ -56,13 +56,13 @@ def command(
         log.warning("%s", doubt)
 
     has_failed = False
-    for name, url, check in (
-        ("broker", mqtt, partial(checkup.check_broker, config)),
-        ("database", influx, checkup.check_database),
+    for name, check in (
+        ("broker", lambda: checkup.check_broker(config, mqtt) if mqtt else None),
+        ("database", lambda: checkup.check_database(influx) if influx else None),
+        ("webhook", lambda: checkup.check_webhook(config)),
     ):
         try:
-            if url:
-                found = check(url)
+            if found := check():
                 log.info("%s %s: %s", name, "partly verified" if found.unverified else "ok", found)
                 for warning in (*(f"unverified: {doubt}." for doubt in found.unverified), *found.limits):
                     log.warning("%s", warning)

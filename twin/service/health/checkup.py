@@ -1,6 +1,7 @@
 """What `twin check` finds: whether the config means what its author thinks, and the servers answer."""
 
 import contextlib
+import os
 from collections.abc import Iterator
 
 from sensors.mqtt.broker import parse_broker
@@ -14,6 +15,7 @@ from twin.fracture.loading import Loading
 from twin.service.health.broker_check import examine_broker
 from twin.service.health.findings import Findings
 from twin.service.publish.influx.client import InfluxClient
+from twin.service.publish.webhook import URL_VARIABLE, Receiver
 from twin.service.storage.estimates import Row
 
 _SHARES_OF_CRITICAL = (0.02, 0.2, 0.5)
@@ -79,3 +81,21 @@ def check_database(url: str) -> Findings:
     with contextlib.closing(InfluxClient(url)) as client:
         client.check()
         return Findings(f"{client}, {client.product}", ["may write"], limits=client.limits())
+
+
+def check_webhook(config: Config) -> Findings | None:
+    """None if none is wanted. No request is sent, so no phone rings."""
+    is_set = bool(os.environ.get(URL_VARIABLE, "").strip())
+    if config.webhook is None:
+        unused = f"{URL_VARIABLE} is set, but the config has no [webhook], so no alert will go there"
+        return Findings("not in use", unverified=[unused]) if is_set else None
+    if not is_set:  # a config is often checked away from the machine that has the secrets
+        unset = f"the webhook: {URL_VARIABLE} is not set here, and `twin serve` will not start without it"
+        return Findings("its section is sound", unverified=[unset])
+    receiver, findings = Receiver.from_environment(), Findings("the address is well formed")
+    if receiver.knock():
+        findings.verified += ["takes connections", *["has a trusted certificate"] * receiver.has_tls]
+    else:
+        findings.unverified.append("reaching the webhook: only the proxy before it could be tried")
+    findings.limits.append("No call was made to the webhook, so its path and token are untried.")
+    return findings

@@ -10,6 +10,7 @@ import re
 import time
 import urllib.error
 import urllib.request
+from collections.abc import Iterator
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -29,6 +30,7 @@ _GATHER_S = 0.2
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.5, 60.0
 # These blame the one message. Sending it again would hold up every alert behind it.
 _HOPELESS = (400, 413, 415, 422)
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _PRINTABLE = re.compile(r"[!-~]*")
 
 
@@ -39,6 +41,40 @@ class _Failure(Exception):
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
     def redirect_request(self, *_: Any) -> None:
         """Following one would drop the body, and hand the token to another host."""
+
+
+class _Connected(Exception):
+    pass
+
+
+class _Knock(http.client.HTTPConnection):
+    def request(self, *_: Any, **__: Any) -> None:
+        self.connect()
+        raise _Connected
+
+
+class _TlsKnock(_Knock, http.client.HTTPSConnection):
+    pass
+
+
+class _Knocker(urllib.request.HTTPHandler, urllib.request.HTTPSHandler):
+    """Takes a call's own way, through any proxy and TLS, and hangs up where the request would begin."""
+
+    def http_open(self, req: urllib.request.Request) -> http.client.HTTPResponse:
+        return self.do_open(_Knock, req)
+
+    def https_open(self, req: urllib.request.Request) -> http.client.HTTPResponse:
+        return self.do_open(_TlsKnock, req)
+
+
+@contextlib.contextmanager
+def _in_our_words() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        cause = getattr(error, "reason", error)
+        words = getattr(cause, "reason", None) or getattr(cause, "strerror", None)  # TLS has a `reason`
+        raise _Failure(words or type(cause).__name__) from None
 
 
 class Receiver:
@@ -54,12 +90,10 @@ class Receiver:
                 f"Set it where the twin runs, with any token in {TOKEN_VARIABLE}; or remove the section.",
                 "[webhook]",
             )
-        self._url = url
+        self._url, self.has_tls = url, parts.scheme == "https"
         self._headers = {"User-Agent": "shm-twin"} | ({"Authorization": f"Bearer {token}"} if token else {})
-        is_local = parts.hostname in ("localhost", "127.0.0.1", "::1")
-        self._opener = urllib.request.build_opener(
-            _NoRedirects, urllib.request.ProxyHandler({} if is_local else None)
-        )
+        self._proxies: dict[str, str] | None = {} if parts.hostname in _LOOPBACK else None
+        self._opener = urllib.request.build_opener(_NoRedirects, urllib.request.ProxyHandler(self._proxies))
 
     @classmethod
     def from_environment(cls) -> "Receiver":
@@ -68,16 +102,28 @@ class Receiver:
     def post(self, body: bytes, headers: dict[str, str]) -> int:
         """The answer's status."""
         request = urllib.request.Request(self._url, body, self._headers | headers, method="POST")
+        with _in_our_words():
+            try:
+                with self._opener.open(request, timeout=_TIMEOUT_S) as answer:
+                    return int(answer.status)
+            except urllib.error.HTTPError as answer:
+                with contextlib.closing(answer):
+                    return answer.code
+
+    def knock(self) -> bool:
+        """Connects, and sends no request: some services ring a phone for any, even a HEAD.
+
+        False if only a proxy was reached, as plain HTTP goes no further without a request.
+        """
+        opener = urllib.request.build_opener(_Knocker, urllib.request.ProxyHandler(self._proxies))
+        request = urllib.request.Request(self._url)
         try:
-            with self._opener.open(request, timeout=_TIMEOUT_S) as answer:
-                return int(answer.status)
-        except urllib.error.HTTPError as answer:
-            with contextlib.closing(answer):
-                return answer.code
-        except (OSError, ValueError, http.client.HTTPException) as error:
-            cause = getattr(error, "reason", error)
-            words = getattr(cause, "reason", None) or getattr(cause, "strerror", None)  # TLS has a `reason`
-            raise _Failure(words or type(cause).__name__) from None
+            with contextlib.suppress(_Connected), _in_our_words():
+                opener.open(request, timeout=_TIMEOUT_S)
+        except _Failure as failure:
+            cure = f"Check {URL_VARIABLE}, and that this machine may connect to it."
+            raise InputError(f"cannot reach the webhook ({failure})", cure, "[webhook]") from None
+        return not request.has_proxy()
 
 
 class WebhookOutbox(Worker):

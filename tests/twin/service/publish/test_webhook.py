@@ -1,17 +1,22 @@
 """Alerts to a small HTTP server on loopback."""
 
+import contextlib
 import json
 import logging
+import socket
 import ssl
+import subprocess
 import threading
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from sensors.errors import InputError
-from tests.servers import wait_for
+from tests.servers import program, wait_for
 from twin.config import parse_config
+from twin.service.health.checkup import check_webhook
 from twin.service.live import LiveTwin
 
 CRITICAL = {"asset": "é 1", "kind": "optical", "cycle": 0, "crack_mm": 50}
@@ -131,3 +136,65 @@ def test_a_bad_address_is_refused_without_being_quoted(twin_with, monkeypatch, u
     with pytest.raises(InputError, match="TWIN_WEBHOOK_URL") as error:
         twin_with({})
     assert "secret" not in str(error.value)
+
+
+@pytest.fixture
+def listener():
+    """A bare socket, so that any byte sent to it shows."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(60)
+        yield server
+
+
+def test_check_reaches_the_receiver_and_sends_it_nothing(listener, examples, tmp_path, monkeypatch, run_twin):
+    config = tmp_path / "twin.toml"
+    config.write_text(f"{(examples / 'virkler.toml').read_text()}\n[webhook]\n")
+    monkeypatch.setenv("TWIN_WEBHOOK_URL", f"http://127.0.0.1:{listener.getsockname()[1]}/secret")
+    told = run_twin("check", config).stderr
+    assert "webhook ok: the address is well formed, takes connections" in told
+    with listener.accept()[0] as connection:
+        assert connection.recv(1) == b""
+    listener.close()
+    told += run_twin("check", config, status=2).stderr
+    assert "cannot reach the webhook (Connection refused)" in told
+    assert not any(part in told for part in ("secret", "127.0.0.1"))
+
+
+def test_check_says_which_half_of_the_setting_is_missing_or_wrong(monkeypatch):
+    wanted, unwanted = parse_config({"webhook": {}}), parse_config({})
+    monkeypatch.delenv("TWIN_WEBHOOK_URL", raising=False)
+    assert check_webhook(unwanted) is None
+    assert "is not set here" in check_webhook(wanted).unverified[0]
+    monkeypatch.setenv("TWIN_WEBHOOK_URL", "secret")
+    assert "no [webhook]" in check_webhook(unwanted).unverified[0]
+    with pytest.raises(InputError, match="must be an http"):
+        check_webhook(wanted)
+
+
+def test_check_tries_the_certificate(listener, tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    command = "req -x509 -newkey rsa:2048 -nodes -subj /CN=phone -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run(
+        [program("openssl"), *command.split(), "-keyout", key, "-out", certificate],
+        check=True,
+        capture_output=True,
+    )
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+
+    def heard():
+        with (
+            contextlib.suppress(OSError),
+            context.wrap_socket(listener.accept()[0], server_side=True) as caller,
+        ):
+            return caller.recv(1)
+
+    monkeypatch.setenv("TWIN_WEBHOOK_URL", f"https://127.0.0.1:{listener.getsockname()[1]}/secret")
+    config = parse_config({"webhook": {}})
+    with ThreadPoolExecutor(1) as pool:
+        callers = [pool.submit(heard) for _ in range(2)]
+        with pytest.raises(InputError, match="CERTIFICATE_VERIFY_FAILED"):
+            check_webhook(config)
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        assert "has a trusted certificate" in check_webhook(config).verified
+        assert not any(caller.result() for caller in callers)
