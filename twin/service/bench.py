@@ -10,6 +10,8 @@ from typing import Any
 from pydantic_core import from_json
 
 from sensors.errors import InputError, shown
+from sensors.flags import flag_code
+from sensors.history.filing import Place
 from sensors.history.notes import Note
 from sensors.messages import Message, parse_message
 from twin.asset import AssetTwin
@@ -20,20 +22,25 @@ from twin.fracture.sites import site_name
 from twin.service.engine import ENTRIES_AFTER, Entry
 from twin.service.ingest.submissions import Answer
 from twin.service.storage import checkpoints, notes
-from twin.service.storage.keys import IS_FILED, first_key, is_close, position, sort_key
+from twin.service.storage.keys import IDLE, IS_FILED, first_key, is_close, position, sort_key
 from twin.service.storage.progress import Progress
 from twin.service.storage.store import snapshot
 from twin.studies.trial import try_message
-from twin.studies.what_if import WhatIf, check_is_settled, load_fields, ratio_doubts
+from twin.studies.what_if import WhatIf, check_is_settled, load_fields, obstacle, ratio_doubts
 
 _LISTED = 200
 _UNLISTED = ("count", "shaker")
 # Long enough for the first run's compiling, so that an early entry waits and is not turned away.
 _PATIENCE_S = 180.0
 _NEWEST = """
-    SELECT e.body, n.fields, j.received_ns, j.sort_key
+    SELECT e.body, j.received_ns, j.sort_key
     FROM assets a JOIN estimates e ON e.seq = a.newest_seq
-    JOIN journal j ON j.seq = a.newest_seq JOIN notes n ON n.seq = a.newest_seq WHERE a.name = ?
+    JOIN journal j ON j.seq = a.newest_seq WHERE a.name = ?
+"""
+_IDLE_NOTES = "SELECT n.fields FROM journal j JOIN notes n USING (seq) WHERE j.asset = ? AND j.sort_key >= ?"
+_COUNTER_ALERTS = """
+    SELECT 1 FROM alerts
+    WHERE asset = ? AND active AND alert IN ('cycle_fell', 'readings_behind', 'doubtful_cycle')
 """
 
 
@@ -62,21 +69,25 @@ class StoreBench:
             "sites": [site_name(index) for index in range(2 * config.joint.holes)] if config.joint else [],
             "sensors": [name for name, sensor in config.sensors.items() if sensor.kind == "optical"],
             "load_fields": load_fields(config),
+            "no_what_if": str(refusal) if (refusal := obstacle(config)) else None,
         }
         with snapshot(self._folder) as db:
+            found["offset_cycles"] = offset_cycles = _offset_cycles(db, asset)
             if (newest := db.execute(_NEWEST, (asset,)).fetchone()) is None:
                 return found
-        estimate, sent, as_of = from_json(newest[0]), from_json(newest[1]), newest[2] / 1e9
+            is_doubted = bool(db.execute(_COUNTER_ALERTS, (asset,)).fetchone())
+        estimate, as_of = from_json(newest[0]), newest[1] / 1e9
         if estimate["time"]:  # the earlier of the two, so that a fast clock on the rig adds no life
             as_of = min(as_of, datetime.fromisoformat(estimate["time"]).timestamp())
         is_open = estimate["kind"] != "close"
-        per_s = config.shaker and config.shaker.cycles_per_s
-        last_cycle = sent["cycle"] if "cycle" in sent else math.ceil(sent["elapsed_s"] * (per_s or 1.0))
+        is_doubted |= "doubtful_cycle" in map(flag_code, estimate["flags"])
+        # On today's counter, which may have been reset since the newest estimate.
+        last_cycle = max(0, math.ceil(position(newest[2]) - offset_cycles)) if is_open else 0
         return found | {
             "as_of": as_of,
             "is_open": is_open,
-            "last_cycle": last_cycle if is_open else 0,
-            "counts_seconds": bool(config.shaker and not per_s),
+            "last_cycle": None if is_doubted else last_cycle,
+            "counts_seconds": bool(config.shaker and not config.shaker.cycles_per_s),
         }
 
     def messages(self, asset: str) -> list[Row]:
@@ -96,8 +107,7 @@ class StoreBench:
         if message.kind in ("retract", "offset"):
             raise InputError(f"a {message.kind} message cannot be tried", "Send it; it can be retracted.")
         with snapshot(self._folder) as db:
-            known = notes.in_order_of_arrival(db, Progress(message.asset))
-            place = notes.History.of(known, 1.0)[0].filing.open_place
+            place = _open_place(db, message.asset)
             key = sort_key(place.order_key(message, self._config.order_key), place.test)
             twin = self._twin_before(db, message.asset, key)
             query = f"SELECT max(sort_key) FROM journal WHERE asset = ? AND sort_key >= ? AND {IS_FILED}"
@@ -105,19 +115,22 @@ class StoreBench:
         found = try_message(twin, place.shifted(message))
         found["is_late"] = bool(last_key and not is_close(last_key) and position(last_key) > position(key))
         if found["is_late"]:
-            words = f"the test has reached cycle {position(last_key):,.0f}, so this goes into its past."
+            reached = position(last_key) - place.offset_cycles
+            words = f"the test has reached cycle {reached:,.0f}, so this goes into its past."
             found["doubts"].insert(0, f"{words} For a new specimen, close the test first.")
         return found
 
     def what_if(
         self, asset: str, field: str, load: float | None, ratio: float | None, end_by: float | None
     ) -> Row:
+        if refusal := obstacle(self._config.for_asset(asset)):
+            raise refusal
         with snapshot(self._folder) as db:
             if (row := db.execute(_NEWEST, (asset,)).fetchone()) is None:
                 raise InputError(f"there is no estimate for {shown(asset)}", "Enter a reading first.")
             check_is_settled(newest := from_json(row[0]))
-            twin = self._twin_before(db, asset, row[3] + b"\0")  # what came since has no estimate yet
-        cycle = newest["cycle"] or 0.0
+            twin = self._twin_before(db, asset, row[2] + b"\0")  # what came since has no estimate yet
+        cycle = newest["cycle"]
         question = WhatIf(twin, cycle, field, ratio)
         loads = {} if load is None else {"given": load}
         if end_by is not None:
@@ -163,6 +176,17 @@ class StoreBench:
             if not entry.set_aside:
                 respond(running.twin, entry.message(), changes=False)
         return running.twin
+
+
+def _open_place(db: sqlite3.Connection, asset: str) -> Place:
+    """Where the asset's next message will be filed."""
+    return notes.History.of(notes.in_order_of_arrival(db, Progress(asset)), 1.0)[0].filing.open_place
+
+
+def _offset_cycles(db: sqlite3.Connection, asset: str) -> float:
+    """An open page asks often, so the whole history is read only if it has an offset."""
+    kinds = {from_json(fields)["kind"] for (fields,) in db.execute(_IDLE_NOTES, (asset, IDLE))}
+    return _open_place(db, asset).offset_cycles if "offset" in kinds else 0.0
 
 
 def _scalars(note: Note) -> Row:

@@ -34,6 +34,17 @@ def load_fields(config: Config) -> list[str]:
     return sorted(fields, key=lambda name: getattr(stated, name, None) is None)
 
 
+def obstacle(config: Config) -> InputError | None:
+    """Why no other load can be tried on this asset, if none can."""
+    # Its damage sum and the fall of its frequency would stay those of the present level.
+    if config.shaker and (config.shaker.stress or not load_fields(config)):
+        cause = "this part's life follows the shaker's spectrum, for which no constant load can stand"
+        return InputError(cause, "`twin vibration-life --level-db` gives the S-N life at another level.")
+    if not load_fields(config):
+        return InputError("this asset has no load to change", "It needs a crack model with a [load].")
+    return None
+
+
 def ratio_doubts(twin: AssetTwin, ratio: float | None) -> list[str]:
     """A higher ratio speeds a real crack, which not every law knows."""
     if not ignores_ratio(twin.config.growth) or ratio is None or round(ratio - twin.stress_ratio, 2) <= 0:
@@ -45,9 +56,10 @@ class WhatIf:
     """Each load has a constant amplitude, from `cycle` on. With no `ratio`, the present one stays."""
 
     def __init__(self, twin: AssetTwin, cycle: float, field: str, ratio: float | None = None) -> None:
+        if refusal := obstacle(twin.config):
+            raise refusal
         if field not in (fields := load_fields(twin.config)):
-            cure = f"Use {' or '.join(fields)}." if fields else "It needs a crack model with a [load]."
-            raise InputError(f"this asset's load cannot be stated as {field}", cure)
+            raise InputError(f"this asset's load cannot be stated as {field}", f"Use {' or '.join(fields)}.")
         self._twin, self.cycle, self.field = twin, cycle, field
         self.ratio = twin.stress_ratio if ratio is None else ratio
         self.at = functools.cache(self._at)

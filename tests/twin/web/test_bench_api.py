@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import threading
+import tomllib
 from datetime import UTC, datetime, timedelta
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
@@ -219,6 +220,59 @@ def test_a_shakers_repair_is_offered_after_its_last_block(tmp_path):
         setup = twin.bench.setup("a")
         assert (setup["counts_seconds"], setup["last_cycle"]) == (True, blocks[-1].elapsed_s)
         assert not twin.bench.trial({"asset": "a", "kind": "repair", "cycle": setup["last_cycle"]})["is_late"]
+        twin.submit({"asset": "a", "kind": "offset", "cycle": 0, "offset_cycles": 1000, "offset_s": 1000})
+        assert twin.bench.setup("a")["last_cycle"] == 0
+
+
+def test_no_cycle_is_offered_while_the_counter_is_in_doubt(serve):
+    with serve() as client:
+
+        def offered():
+            return client.get("/view/setup", params={"asset": "a"}).json()["last_cycle"]
+
+        grow(client)
+        send(client, cycle=9_000_000, crack_mm=13.0)
+        assert offered() is None
+        send(client, kind="retract", cycle=9_000_000)
+        assert offered() == 80_000
+        send(client, cycle=10_000, crack_mm=13.4)
+        send(client, cycle=25_000, crack_mm=14.5)
+        assert offered() is None
+        send(client, kind="offset", cycle=10_000, offset_cycles=80_000)
+        assert offered() == 25_000
+        (late, *_) = send(client, 200, "trial", kind="repair", cycle=5)["doubts"]
+        assert "reached cycle 25,000" in late
+
+
+def test_a_shakers_what_if_starts_at_its_last_block_or_says_why_it_cannot(tmp_path, examples, page):
+    crack = tomllib.loads((examples / "virkler.toml").read_text())
+    assets = {
+        "bare": {"shaker": RIVET_SHAKER},
+        "driven": crack | {"shaker": RIVET_SHAKER | {"cycles_per_s": 100}},
+        "watched": crack | {"shaker": {"cycles_per_s": 100}},
+    }
+    dashboard = Dashboard(None, "127.0.0.1:0")
+    with LiveTwin(parse_config({"assets": assets}), tmp_path) as twin, contextlib.ExitStack() as stack:
+        twin.submit(READING | {"asset": "watched"}, 180)
+        for name in assets:
+            twin.submit(block := next(iter(rivet_messages(name, 0, 900.0))), 180)
+        answer = twin.bench.what_if(
+            "watched", "stress_range_mpa", crack["load"]["stress_range_mpa"], None, None
+        )
+        assert answer["cycle"] == 100 * block.elapsed_s
+        assert answer["given"]["estimate"]["rul_p50"] == pytest.approx(
+            100 * answer["present"]["rul_p50"], rel=0.01
+        )
+        dashboard.show(twin.source, twin.bench)
+        stack.callback(dashboard.stop)
+        url = dashboard.start()
+        for name in ("bare", "driven"):
+            with pytest.raises(InputError, match="shaker's spectrum"):
+                twin.bench.what_if(name, "stress_range_mpa", 60, None, None)
+            page.goto(f"{url}#asset={name}")
+            expect(page.locator(".what-if")).to_contain_text("twin vibration-life --level-db")
+            expect(page.locator(".what-if input")).to_have_count(0)
+            page.goto("about:blank")
 
 
 def test_a_what_if_equals_the_load_change_and_leaves_the_twin_alone(serve):

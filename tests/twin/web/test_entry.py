@@ -4,6 +4,7 @@ import contextlib
 import re
 import subprocess
 import sys
+from urllib.parse import quote
 
 import httpx
 import pytest
@@ -160,3 +161,45 @@ def test_the_page_is_up_before_its_twin_and_shows_the_compiler_at_work(page, mon
 def test_nothing_before_the_address_imports_numba():
     code = "import sys, twin.cli.demo, twin.cli.serve, twin.config; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_the_cycle_on_offer_follows_a_reset_counter(page, config_path):
+    cycle, outcome = page.locator(".entry [name=cycle]"), page.locator(".outcome")
+    with serving(config_path) as url:
+
+        def send(**fields):
+            answer = httpx.post(
+                f"{url}api/messages", json={"asset": NAME, **fields}, trust_env=False, timeout=180
+            )
+            assert answer.status_code == 201, answer.text
+
+        for at, crack_mm in READINGS[:3]:
+            send(kind="optical", cycle=at, crack_mm=crack_mm)
+        page.goto(f"{url}#asset={quote(NAME)}")
+        page.locator(".tabs [value=repair]").click()
+        page.get_by_role("button", name="Record repair").click()
+        expect(outcome).to_contain_text("at cycle 40,000")
+        send(kind="offset", cycle=0, offset_cycles=45_000)
+        expect(outcome).to_contain_text("Not saved: the counter's offset")
+        expect(cycle).to_have_value("0")
+        expect(page.locator(".entry")).to_contain_text("the twin adds 45,000")
+        due = int(40_000 + estimates(url)[-1]["next_inspection"])
+        expect(page.locator("main")).to_contain_text(
+            f"By cycle {due:,}; {due - 45_000:,} on the rig's counter"
+        )
+        expect(page.locator(".what-if")).to_contain_text("the rig's counter plus 45,000")
+        page.get_by_role("button", name="Record repair").click()
+        page.get_by_role("button", name="Yes, record repair").click()
+        expect(outcome).to_contain_text("✓ Saved")
+        page.locator(".tabs [value=close]").click()
+        send(kind="count", cycle=700)
+        expect(cycle).to_have_value("700")
+        cycle.fill("900")
+        send(kind="count", cycle=800)
+        expect(page.locator("main")).to_contain_text("45,800")
+        page.get_by_role("button", name="Close test").click()
+        page.get_by_role("button", name="Yes, close test").click()
+        expect(page.locator(".badge")).to_have_text("Closed")
+        filed = {row["kind"]: row["cycle"] for row in estimates(url)}
+        assert (filed["repair"], filed["close"]) == (45_000, 45_900)
+        page.goto("about:blank")

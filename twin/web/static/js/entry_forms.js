@@ -1,6 +1,6 @@
 // Each kind of entry: its fields, the message that they make, and that message in words.
 
-import { html } from "./dom.js";
+import { html, refresh } from "./dom.js";
 import { LOADS, choice, cyclesIn, labelled, loadFields, numberIn, numberInput, textInput } from "./fields.js";
 import { exact, number } from "./format.js";
 import { sensorName } from "./wording.js";
@@ -32,10 +32,23 @@ function howMeasured({ notch_mm, sites, geometry }) {
   return sites.length ? FROM_HOLE : (MEASURED[geometry] ?? "The a of the config's geometry");
 }
 
-const cycleField = (label, value) => labelled(label, numberInput("cycle", { ...REQUIRED, value }));
+const cycleField = (label, attributes) =>
+  html(
+    "label.field",
+    html("span", label),
+    numberInput("cycle", { ...REQUIRED, ...attributes }),
+    html("span.note.counter"),
+  );
 
 // With no rate to turn a shaker's seconds into cycles, a message's cycle stands for seconds.
-const momentField = (setup) => cycleField(setup.counts_seconds ? "At second" : "At cycle", setup.last_cycle);
+const momentField = (setup) => cycleField(setup.counts_seconds ? "At second" : "At cycle", { "data-last": "" });
+
+/** Keeps an open form up with the rig's counter. What a person has typed stays. */
+export function followCounter(form, { last_cycle, offset_cycles }) {
+  form.querySelector("[data-last]")?.setAttribute("value", last_cycle ?? "");
+  const note = form.querySelector(".counter");
+  if (note) refresh(note, offset_cycles ? `On the rig's counter; the twin adds ${exact(offset_cycles)}` : "");
+}
 
 function siteField({ sites }, none) {
   if (!sites.length) return labelled("Site", textInput("site"), none);

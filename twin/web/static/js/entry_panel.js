@@ -1,14 +1,15 @@
 // Entries from the page. They are tried on a copy of the twin; only a likely reading is saved unasked.
 
 import { html, refresh, setChildren } from "./dom.js";
-import { FORMS, described } from "./entry_forms.js";
+import { FORMS, described, followCounter } from "./entry_forms.js";
 import { button, failureBanner, labelled, submitButton, textInput } from "./fields.js";
 import { life, measured, sentence } from "./format.js";
 import { fetchJson, hasToken, keepToken, post } from "./requests.js";
 import { assetQuery } from "./routes.js";
-import { alertTitle, lifeInterval } from "./wording.js";
+import { alertTitle, lifeInterval, worthTelling } from "./wording.js";
 
 const UNSURE = "It may not have been saved. Send it again: it will not count twice.";
+const RECOUNTED = "▲ Not saved: the counter's offset has just changed. Check the cycle, and send it again.";
 
 const newId = () =>
   `page-${[...crypto.getRandomValues(new Uint32Array(2))].map((part) => part.toString(36)).join("")}`;
@@ -85,7 +86,10 @@ export class EntryPanel {
 
   show(setup, alerts) {
     const isFirst = !this.#setup;
+    if (setup.offset_cycles !== this.#setup?.offset_cycles && this.#outcome.querySelector(".question"))
+      this.#say(html("p.banner.warning", RECOUNTED));
     this.#setup = setup;
+    followCounter(this.#form, setup);
     this.allow(this.#entry);
     this.#drawTabs();
     if (isFirst && setup.has_crack_model) this.#choose("reading", setup.as_of == null);
@@ -93,7 +97,7 @@ export class EntryPanel {
       this.#kind = null;
       setChildren(this.#form);
     }
-    const unseen = alerts.filter(({ severity, acknowledged }) => severity !== "info" && !acknowledged);
+    const unseen = worthTelling(alerts).filter(({ acknowledged }) => !acknowledged);
     const offer = (alert) => {
       // The key makes a refresh replace a button whose alert has changed, handler and all.
       const attributes = {
@@ -136,6 +140,7 @@ export class EntryPanel {
       this.#form,
       fields ? [fields, submitButton(FORMS[kind].verb)] : html("p.note", "Nothing has been sent."),
     );
+    followCounter(this.#form, this.#setup);
     if (takesFocus) this.#form.elements[0]?.focus();
   }
 

@@ -89,9 +89,10 @@ export class FleetPage {
     type: "search",
     placeholder: "Find an asset",
     "aria-label": "Find an asset",
+    hidden: "",
     input: () => this.#draw(),
   });
-  #download = html("a.button", { href: "api/assets?format=csv", download: "" }, "Download CSV");
+  #download = html("a.button", { href: "api/assets?format=csv", download: "", hidden: "" }, "Download CSV");
   #body = html("div", html("p.note", "Loading…"));
   node = html(
     "section",

@@ -24,11 +24,13 @@ function lifeTile(row) {
   });
 }
 
-function inspectionTile(row) {
+function inspectionTile(row, offset_cycles) {
   if (isDue(row)) return tile("Next inspection", "Now", { tone: "stop" });
   if (row.next_inspection == null || row.kind === "close") return null;
-  const due = exact(Math.floor(row.life_used + row.next_inspection));
-  const note = row.rul_unit === "s" ? `By ${due} s of test` : `By cycle ${due}`;
+  const due = Math.floor(row.life_used + row.next_inspection);
+  // Whoever waited for a reset counter to show the test's cycle would inspect late.
+  const counted = offset_cycles ? `; ${exact(Math.max(0, due - offset_cycles))} on the rig's counter` : "";
+  const note = row.rul_unit === "s" ? `By ${exact(due)} s of test` : `By cycle ${exact(due)}${counted}`;
   return tile("Inspect within", roundedDown(row.next_inspection), { unit: row.rul_unit, note });
 }
 
@@ -50,7 +52,7 @@ function longestCrackTile(joint, row) {
   return longest && tile(`Longest crack, site ${longest.site}`, measured(longest.p50), { unit: "mm", note });
 }
 
-export function assetTiles({ summary: row, crack, true_life, joint, planning }) {
+export function assetTiles({ summary: row, crack, true_life, joint, planning, setup }) {
   const has = (field) => row[field] != null;
   const horizon = planning?.horizon_cycles
     ? `${exact(planning.horizon_cycles)} cycles`
@@ -61,7 +63,7 @@ export function assetTiles({ summary: row, crack, true_life, joint, planning }) 
   return html(
     "div.tiles",
     lifeTile(row),
-    inspectionTile(row),
+    inspectionTile(row, setup?.offset_cycles),
     has("failure_probability") &&
       tile("Chance of failure", chance(row.failure_probability), { note: `Within ${horizon}` }),
     joint ? longestCrackTile(joint, row) : crack && crackTile(crack, row),

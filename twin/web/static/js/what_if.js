@@ -1,7 +1,7 @@
 // The what-if panel: the life at another load, and the load that ends the test by a chosen cycle.
 
 import { secondsOf } from "./clock.js";
-import { html, setChildren } from "./dom.js";
+import { html, refresh, setChildren } from "./dom.js";
 import {
   LOADS,
   cyclesIn,
@@ -58,9 +58,17 @@ function answerTable(answer, endBy, cycles_per_s) {
   ];
 }
 
+function preface({ no_what_if, offset_cycles }) {
+  const marked = (words, index) => (index % 2 ? html("code", words) : words);
+  if (no_what_if) return sentence(no_what_if).split("`").map(marked);
+  const counted = `Cycles are the whole test's: the rig's counter plus ${exact(offset_cycles)}.`;
+  return `Nothing here changes the twin. ${offset_cycles ? counted : ""}`;
+}
+
 export class WhatIfPanel {
   #asset;
   #summary;
+  #note = html("p.note");
   #form = html("form.fields", { submit: (event) => this.#ask(event) });
   #outdated = html(
     "p.banner.warning",
@@ -73,7 +81,7 @@ export class WhatIfPanel {
     "div.card.what-if",
     { hidden: "" },
     html("h3", "What if"),
-    html("p.note", "Nothing here changes the twin."),
+    this.#note,
     this.#form,
     this.#outdated,
     this.#answer,
@@ -85,9 +93,11 @@ export class WhatIfPanel {
 
   show({ summary, setup }) {
     this.#summary = summary;
-    this.node.hidden = !setup?.load_fields.length || summary.kind === "close";
+    this.node.hidden = !setup || summary.kind === "close";
     this.#outdated.hidden = [null, this.#stamp()].includes(this.#answeredFor);
-    if (this.node.hidden || this.#form.childElementCount) return;
+    if (this.node.hidden) return;
+    refresh(this.#note, preface(setup));
+    if (setup.no_what_if || this.#form.childElementCount) return;
     setChildren(
       this.#form,
       loadFields(setup),

@@ -57,6 +57,12 @@ export const flagRemarks = (flags) =>
     .filter(({ tone }) => tone !== "info")
     .map(({ title, detail }) => html("p.banner.warning", html("b", title), " ", html("span.detail", detail)));
 
+/** A notice, such as "a crack is growing", says no more than the state does; nor does a low life beside a stop. */
+export function worthTelling(alerts) {
+  const isStopped = alerts.some(({ alert }) => alert === "stop_rig");
+  return alerts.filter(({ alert, severity }) => severity !== "info" && !(alert === "life_low" && isStopped));
+}
+
 // An alert's message has the figures of the moment when it was raised. These titles stay true.
 const ALERT_TITLES = {
   stop_rig: "Stop the rig",
@@ -110,12 +116,7 @@ function changeRemark({ kind, cycle, site }) {
 export function remarks({ alerts, sensors, flags, state, nears_its_end, failure_probability, change }) {
   if (state === "closed") return [];
   const names = new Set(alerts.map(({ alert }) => alert));
-  // A notice, such as "a crack is growing", says no more than the state does; nor does a low life beside a stop.
-  const raised = alerts.filter(({ alert, severity }) => {
-    return (
-      severity !== "info" && alert !== "sensor_silent" && !(alert === "life_low" && names.has("stop_rig"))
-    );
-  });
+  const raised = worthTelling(alerts).filter(({ alert }) => alert !== "sensor_silent");
   const silence = ({ name, age_s }) => ({
     tone: "warning",
     title: `▲ ${sensorName(name)} silent for ${duration(age_s)}`,
