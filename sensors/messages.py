@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError
+from pydantic import BeforeValidator, Field, ValidationError
 
 from sensors.bookkeeping import CloseMessage as CloseMessage
 from sensors.bookkeeping import CountMessage as CountMessage
@@ -61,8 +61,17 @@ class LambMessage(Envelope):
     temperature_c: Celsius | None = None
 
 
+def _refuse_booleans(sent: Any) -> Any:
+    """All at once, since a check of each sample by itself is slow."""
+    if isinstance(sent, list):
+        records = sent if sent and isinstance(sent[0], list) else [sent]
+        if any(bool in set(map(type, record)) for record in records if isinstance(record, list)):
+            raise ValueError("should hold only numbers and null, not true or false")
+    return sent
+
+
 # One record, or several repeats of it. Null is a sample that was not recorded.
-Records = list[float | None] | list[list[float | None]]
+Records = Annotated[list[float | None] | list[list[float | None]], BeforeValidator(_refuse_booleans)]
 
 
 class LambWaveformMessage(Envelope):

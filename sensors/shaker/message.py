@@ -1,9 +1,10 @@
 """The wire model of an accelerometer block. Values in g become m/s² here, once."""
 
 import array
+import contextlib
 import hashlib
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -38,14 +39,8 @@ def _series(values: Any) -> Floats:
         values = np.asarray(values)
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiu":
         numbers = values.astype(np.float64)
-    elif isinstance(values, list | tuple) and not (values and isinstance(values[0], bool)):
-        try:
-            numbers = np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))  # the fastest strict way
-        except struct.error:
-            index = next(i for i, value in enumerate(values) if not _is_number(value))
-            raise ValueError(
-                f"should hold only numbers, but item {index} is {shown(values[index])}"
-            ) from None
+    elif isinstance(values, list | tuple):
+        numbers = _packed(values)
     else:
         raise ValueError(f"should be a list of numbers, not {shown(values)}")
     if not numbers.size:
@@ -57,8 +52,19 @@ def _series(values: Any) -> Floats:
     return numbers
 
 
+def _packed(values: Sequence[Any]) -> Floats:
+    with contextlib.suppress(struct.error):
+        numbers = np.frombuffer(struct.Struct(f"{len(values)}d").pack(*values))  # the fastest strict way
+        # It takes true and false for 1 and 0, so only those need a second look.
+        suspects = np.flatnonzero(numbers == (numbers != 0)).tolist()
+        if not any(isinstance(values[index], bool) for index in suspects):
+            return numbers
+    index = next(i for i, value in enumerate(values) if not _is_number(value))
+    raise ValueError(f"should hold only numbers, but item {index} is {shown(values[index])}")
+
+
 def _is_number(value: Any) -> bool:
-    return isinstance(value, float) or (isinstance(value, int) and abs(value) <= MAX_VALUE)
+    return isinstance(value, float) or (type(value) is int and abs(value) <= MAX_VALUE)
 
 
 Series = Annotated[

@@ -114,3 +114,11 @@ def test_an_unset_clock_is_taken_and_can_be_read_back(time, is_known):
     message = parse_message(READING | {"time": time})
     assert (message.known_time is not None) == is_known
     assert parse_message(json.loads(message_json(message))) == message
+
+
+@pytest.mark.parametrize("received", [[0.5, True], [[0.5, 0.1], [None, False]]])
+def test_true_is_no_sample_of_a_waveform(received):
+    fields = {"asset": "a", "kind": "lamb_waveform", "cycle": 0, "sample_rate_hz": 1e7}
+    assert parse_message(fields | {"received": [1, 0, None]}).received == [1, 0, None]
+    with pytest.raises(InputError, match="received should hold only numbers and null"):
+        parse_message(fields | {"received": received})
