@@ -66,10 +66,10 @@ def coverage(joints, first_seed=0, told=None, truth=None):
 def milliseconds_a_reading():
     config = parse_config(MSD_PANEL)
     track, messages = JointTrack(config, "joint"), simulate_joint(config, "joint", 0).messages
-    start = time.process_time()
+    start = time.perf_counter()
     for message in messages:
         track.observe(message.cycle, message.site, config.sensors["optical"].read(message))
-    return 1000 * (time.process_time() - start) / len(messages)
+    return 1000 * (time.perf_counter() - start) / len(messages)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ class Exposure:
     is_linked: np.ndarray  # [moment, tip]
 
     def index(self, moment: Moment) -> int:
-        return int(np.searchsorted(self.cycles, moment[0]))
+        return int(self.cycles.searchsorted(moment[0]))
 
     def fatigue_knots(self, tip: int, record: SiteRecord) -> list[Knot]:
         """Those from before any link-up, whose leap is tearing; failing that, the last one."""

@@ -1,7 +1,10 @@
 """Drawn joints, grown to failure under the present load."""
 
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +27,7 @@ from twin.support.compiler import kernel
 
 # Coarser than for a risk study: about 1% in life, beside a scatter of tens of percent.
 _STEP = 0.3
+_THREADS = min(os.cpu_count() or 1, 4)
 
 
 @dataclass(frozen=True)
@@ -78,16 +82,15 @@ def futures(
     sizes_mm, linked = settled(panel, _broken(panel.row, sizes_mm, damage.linked))
     if damage.has_failed:
         return Futures(sizes_mm, linked, np.zeros(len(linked)), np.zeros(len(linked)))
-    linkup, life = _grow_all(
-        panel.row,
+    by_draw = (
         panel.conditions(belief.m, belief.ln_c, fixed_normals("toughness")),
-        sizes_mm,
-        belief.offsets,
-        belief.wanders,
-        belief.wander_sd,
-        math.exp(-DEPARTURE_SPACING / wander_length),
+        *(sizes_mm, belief.offsets, belief.wanders, belief.wander_sd),
         fixed_normals("wander", sizes_mm.shape[1], DEPARTURE_NODES),
     )
+    grown = partial(_grow_all, panel.row, math.exp(-DEPARTURE_SPACING / wander_length))
+    # The live twin's other rigs wait for this, so the draws are shared among the cores. Each is its own.
+    with ThreadPoolExecutor(_THREADS) as pool:
+        linkup, life = np.hstack(list(pool.map(grown, *(np.array_split(item, _THREADS) for item in by_draw))))
     return Futures(sizes_mm, linked, linkup, life)
 
 
@@ -103,12 +106,12 @@ def _settle_all(row: Row, peak_mpa: float, sizes_mm: np.ndarray) -> np.ndarray:
 @kernel
 def _grow_all(
     row: Row,
+    kept_a_node: float,
     conditions: np.ndarray,
     sizes_mm: np.ndarray,
     offsets: np.ndarray,
     wanders: np.ndarray,
     wander_sd: np.ndarray,
-    kept_a_node: float,
     normals: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     draws, tips = sizes_mm.shape

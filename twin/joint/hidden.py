@@ -18,6 +18,8 @@ from twin.fracture.panel import Panel
 from twin.joint.evidence import Moment, SiteRecord
 from twin.joint.exposure import Exposure
 from twin.joint.model import JointModel, fixed_normals
+from twin.support.compiler import kernel
+from twin.support.lanes import LANES, in_lanes, log, normal_below, where
 
 _LEAST_LOG_SD = 0.1
 _WIDE_GUESS, _CLOSE_LOG_SD = InitialFlawSection(median_mm=1e-3, log_sd=4.0), 0.5
@@ -32,6 +34,28 @@ _INTACT_SHARE, _INTACT_LOG_SD = 0.5, 0.2
 def _log_density(scores: np.ndarray) -> np.ndarray:
     normal = np.exp(-(scores**2) / 2) / math.sqrt(2 * math.pi)
     return np.log((1 - _ROGUE_SHARE) * normal + _ROGUE_SHARE * 3 / (math.pi * (9 + scores**2)))
+
+
+def log_chance_below(ceilings: np.ndarray, centres: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """[law, centre]: that normal scores about it are all under their ceilings, which are [law, site]."""
+    padded = np.pad(centres, ((0, 0), (0, -centres.shape[1] % LANES)))
+    _replace_by_log_chance(padded, ceilings, spreads)
+    return padded[:, : centres.shape[1]]
+
+
+@kernel
+def _replace_by_log_chance(centres: np.ndarray, ceilings: np.ndarray, spreads: np.ndarray) -> None:
+    for law in range(len(centres)):
+        blocks = in_lanes(centres[law])
+        for block in range(centres.shape[1] // LANES):
+            found = 0.0
+            for site in range(ceilings.shape[1]):
+                z = (ceilings[law, site] - blocks[block]) / spreads[law, site]
+                # Where the chance itself would underflow, the tail's series stands for it.
+                is_far = z < -35.0
+                chance = where(is_far, (1 / (z * z) - 1) / (z * math.sqrt(2 * math.pi)), normal_below(z))
+                found += log(chance) - where(is_far, 0.5 * z * z, 0.0)
+            blocks[block] = found
 
 
 class _Look(NamedTuple):
@@ -114,7 +138,7 @@ class HiddenCracks:
             axis=2
         )
         spread = np.hypot(self._own_sd, self._softness)
-        log_weights += log_ndtr((self._ceilings[:, None] - centres) / spread[:, None]).sum(axis=2)
+        log_weights += log_chance_below(self._ceilings, self._tie * self._shared, spread)
         highest = log_weights.max(axis=1)
         self._weights = np.exp(log_weights - highest[:, None])
         self.log_likelihood = highest + np.log(self._weights.sum(axis=1) * self._spacing)
