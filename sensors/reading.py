@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+# The 95th percentile of a normal error, in standard deviations.
+Z_95 = 1.6448536269514722
+
 
 @dataclass(frozen=True, slots=True)
 class Pod:

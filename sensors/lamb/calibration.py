@@ -21,10 +21,11 @@ from sensors.lamb.residuals import Floats, fit_residuals
 from sensors.lamb.sensor import LambSensor
 from sensors.lamb.sizing import Sizing, factors
 from sensors.messages import Message
+from sensors.reading import Z_95
 
 _FEWEST_SPECIMENS, _FEWEST_RECORDS, _FEWEST_UNCRACKED = 3, 8, 5
 _SMALLEST_SLOPE = 0.1
-_Z_95, _Z_99 = 1.6449, 2.3263
+_Z_99 = 2.3263
 # Without uncracked records to show it, a sound joint is taken to repeat within 0.1 rad or 10% of amplitude.
 _REPEATABILITY = (all_features(math.cos(0.1), 0.1, 1.0), all_features(1.0, 0.0, 0.9))
 
@@ -153,7 +154,7 @@ def _nested(cracked: Sequence[Pair], uncracked: Sequence[Pair]) -> list[HeldOut]
 
 def _covers(sizing: Sizing, indicated_mm: float, crack_mm: float) -> bool:
     """Whether the 90% interval of this one reading holds the optical length."""
-    reach = math.exp(_Z_95 * math.hypot(sizing.noise_sd, sizing.bias_sd))
+    reach = math.exp(Z_95 * math.hypot(sizing.noise_sd, sizing.bias_sd))
     return indicated_mm / reach <= crack_mm <= indicated_mm * reach
 
 

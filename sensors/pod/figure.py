@@ -8,6 +8,7 @@ import numpy as np
 from sensors.extras import require
 from sensors.pod.signal_response import SignalResponse
 from sensors.pod.study import Study
+from sensors.reading import Z_95
 
 _CURVE, _BOUND, _POINTS = "#0072b2", "#d55e00", "#444444"
 
@@ -59,7 +60,7 @@ def _draw_responses(axes: Any, study: Study, curve: SignalResponse) -> None:
     order = np.argsort(x)
     line = curve.intercept + curve.slope * x[order]
     axes.plot(sizes_mm[order], unscaled(line), color=_CURVE, label="fit, with 90% of responses")
-    edges = (unscaled(line + side * 1.645 * curve.sd) for side in (-1, 1))
+    edges = (unscaled(line + side * Z_95 * curve.sd) for side in (-1, 1))
     axes.fill_between(sizes_mm[order], *edges, color=_CURVE, alpha=0.15)
     axes.axhline(method.threshold, color=_BOUND, linestyle=":", label="threshold")
     axes.set(xscale="log" if method.log_size else "linear", yscale="log" if method.log_response else "linear")

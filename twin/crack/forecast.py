@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sensors.reading import Z_95
 from twin.crack.filter import CrackFilter, forecast, likely_x, link
 from twin.crack.grid import Grid
 from twin.crack.kernels import layout as at
@@ -15,7 +16,6 @@ from twin.crack.undetected import SMALLEST_UNSEEN_MM
 from twin.fracture.load_clock import LoadClock
 
 _BISECTIONS = 16
-_Z_95 = 1.6449
 
 
 def future_sizes_mm(grid: Grid, clock: LoadClock, cycle: float, critical_mm: float) -> Sizes:
@@ -75,7 +75,7 @@ def sizes_before_detection_mm(judge: CrackFilter, grid: Grid, cycle: float) -> S
     """Grown backwards from the first reading: the small end at a fast rate, the large end at a slow one."""
     model, moments, first = grid.model, grid.moments, float(grid.steps[0]["cycle"])
     x, drive = np.log(past_sizes_mm(judge, grid, first)), model.drive(judge.clock, cycle, first)
-    rate_sds = math.sqrt(forecast(grid, drive).rate_variance) * np.array([_Z_95, 0.0, -_Z_95])
+    rate_sds = math.sqrt(forecast(grid, drive).rate_variance) * np.array([Z_95, 0.0, -Z_95])
     c = np.exp(moments.offset + model.prior.ln_c_per_m * moments.m + rate_sds)
     for pace in reversed(drive):
         x = grown(pace.table, pace.level, model.m_nodes, np.full(3, moments.m), -c, x)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from sensors.flags import flag_code
+from sensors.reading import Z_95
 from twin.config.crack import PlanningSection
 from twin.crack import flags
 from twin.estimate import Estimate
 
 # The 5th, 50th and 95th percentiles, in mm.
 Sizes = tuple[float, float, float]
-_Z_95 = 1.645
 # Growth counts at this many standard deviations, and is measured over twice as many where it can be.
 _PLAIN_GROWTH_SD = 3.5
 # A crack slows as it leaves a hole, but not by this much.
@@ -70,7 +70,7 @@ def floored(sizes_mm: Sizes, seen: Sequence[Sighting]) -> Sizes:
     if len(seen) < 2 or min(item.size_mm - 2 * item.sd_mm for item in seen[-2:]) <= sizes_mm[2]:
         return sizes_mm
     _, size_mm, sd_mm = seen[-1]
-    return max(size_mm - _Z_95 * sd_mm, 0.0), size_mm, size_mm + _Z_95 * sd_mm
+    return max(size_mm - Z_95 * sd_mm, 0.0), size_mm, size_mm + Z_95 * sd_mm
 
 
 def trend(seen: Sequence[Sighting]) -> tuple[float, float, float] | None:
@@ -80,7 +80,7 @@ def trend(seen: Sequence[Sighting]) -> tuple[float, float, float] | None:
         growth, cycles = math.log(last.size_mm / earlier.size_mm), last.cycle - earlier.cycle
         sd = math.hypot(last.sd_mm / last.size_mm, earlier.sd_mm / earlier.size_mm)
         if cycles > 0 and growth > _PLAIN_GROWTH_SD * sd:
-            found = (growth + _Z_95 * sd) / cycles, growth / cycles, (growth - _Z_95 * sd) / cycles
+            found = (growth + Z_95 * sd) / cycles, growth / cycles, (growth - Z_95 * sd) / cycles
             if growth > 2 * _PLAIN_GROWTH_SD * sd:
                 break
     return found

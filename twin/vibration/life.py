@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sensors.reading import Z_95
 from twin.config.shaker import SnSection
 from twin.vibration.damage import DamageRate
 
@@ -77,7 +78,7 @@ def trend_life_s(earlier_drop: float, drop: float, took_s: float, failure_drop: 
 def probability_within(percentiles_s: Sequence[float], time_s: float) -> float:
     """The chance of failure by `time_s`, if log life is normal on either side of its median."""
     early_s, median_s, late_s = percentiles_s
-    spread = math.log(late_s / median_s if time_s > median_s else median_s / early_s) / 1.645
+    spread = math.log(late_s / median_s if time_s > median_s else median_s / early_s) / Z_95
     return 0.5 * math.erfc(-math.log(time_s / median_s) / (spread * math.sqrt(2)))
 
 
@@ -86,4 +87,4 @@ def time_at_risk_s(percentiles_s: Sequence[float], risk: float) -> float:
     from statistics import NormalDist
 
     early_s, median_s, _ = percentiles_s
-    return median_s * (median_s / early_s) ** (NormalDist().inv_cdf(risk) / 1.645)
+    return median_s * (median_s / early_s) ** (NormalDist().inv_cdf(risk) / Z_95)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sensors.reading import Z_95
 from twin.crack.safety_net import Sighting
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.loading import ln_drive
@@ -20,7 +21,6 @@ _USUAL_LOG_SD, _DOUBT_IN_LOG_SD = 0.3, 0.8
 _USUAL_EXPONENT, _DOUBT_IN_EXPONENT = 4.0, 1.5
 # No crossing is known to better than this share of the life.
 _FINEST = 0.01
-_Z_95 = 1.645
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def fit_initiation(waits: Sequence[Wait]) -> dict[str, float] | None:
     return {
         "crack_mm": crack_mm,
         "median_cycles": math.exp(median),
-        "log_sd": min(float(high - low) / (2 * _Z_95), 5.0),
+        "log_sd": min(float(high - low) / (2 * Z_95), 5.0),
         "stress_range_mpa": math.exp(ln_range),
         "stress_exponent": exponent,
         "stress_exponent_sd": math.sqrt(by_exponent @ (exponents - exponent) ** 2),
