@@ -11,7 +11,7 @@ from sensors.lamb.published import features_for
 from twin.asset import AssetTwin
 from twin.config import load_config, parse_config
 from twin.fracture.row import row_k
-from twin.joint import rates
+from twin.joint import futures, rates
 from twin.joint.exposure import exposure
 from twin.joint.track import JointTrack
 from twin.simulation.joint import MSD_PANEL, simulate_joint
@@ -141,6 +141,15 @@ def test_a_refused_reading_changes_nothing(site):
     with pytest.raises(InputError, match="1L, 1R"):
         read(twin, 90_000, site, 3)
     assert twin.to_bytes() == state
+
+
+def test_the_number_of_cores_changes_no_estimate(monkeypatch):
+    found = []
+    for threads in (1, 3):
+        monkeypatch.setattr(futures, "_THREADS", threads)
+        found.append(cracked()[1])
+    assert found[0] == found[1]
+    assert found[0].rul_p05 < found[0].rul_p95
 
 
 def test_a_checkpoint_continues_exactly_and_details_change_nothing():
