@@ -48,6 +48,11 @@ GROWS_UNLOADED = flag(
 SCATTERED = flag(
     "misfit", "several readings in a row fit neither the model nor each other. Check the sensor."
 )
+WILD_BIAS = flag(
+    "misfit",
+    "the model fits only if a sensor is off by far more than its stated bias: do not trust the size or the "
+    "life. Check the sensors against each other, and the prior.",
+)
 TOO_EXACT = flag(
     "misfit",
     "the readings stray from the growth law more than their noise allows, so the interval is too narrow. "

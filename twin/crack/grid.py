@@ -112,11 +112,13 @@ class Grid:
         mean = float(self.weights[held] @ means)
         return mean, math.sqrt(max(self.weights[held] @ (variances + (means - mean) ** 2), 0.0))
 
-    def parameters(self) -> tuple[np.ndarray, np.ndarray]:
-        """m and the offset of every cell, shaped like `weights`."""
+    def points(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weight, m and offset of each [row, cell]. Where C is fixed, a row's cells are one point."""
+        count = 1 if self.model.prior.ln_c_offset.is_fixed else self.model.cells_per_row
         m, low, high = (self.rows[name][:, None] for name in ("m", "window_low", "window_high"))
-        offsets = low + (np.arange(self.model.cells_per_row) + 0.5) / self.model.cells_per_row * (high - low)
-        return np.broadcast_to(m, offsets.shape), offsets
+        offsets = low + (np.arange(count) + 0.5) / count * (high - low)
+        weights = self.weights.reshape(len(self.rows), count, -1).sum(axis=2)
+        return weights, np.broadcast_to(m, offsets.shape), offsets
 
 
 def _pressed_ends(prior: ParisPrior, moments: Moments) -> list[tuple[str, str]]:

@@ -71,11 +71,12 @@ def _band(track: CrackTrack, grid: Grid, series: list[dict[str, Any]]) -> dict[s
     measured_k, measured_mm = merged_repeats(
         *(np.concatenate([each[name] for each in series]) for name in ("delta_k_mpa_sqrt_m", "crack_mm"))
     )
-    held, (m, offsets) = grid.weights > 1e-4 * grid.weights.max(), grid.parameters()
+    shares, m, offsets = grid.points()
+    held = shares > 1e-4 * shares.max()
     exponents, row_of = np.unique(m[held], return_inverse=True)
     wander = np.broadcast_to(grid.rows["wander_sd"][:, None], m.shape)[held][:, None] * _WANDER
     ln_c = (offsets + model.prior.ln_c_per_m * m)[held][:, None] + wander
-    weights, lines = np.repeat(grid.weights[held], len(_WANDER)), []
+    weights, lines = np.repeat(shares[held], len(_WANDER)), []
     for k_range in np.geomspace(measured_k[0] / _MARGIN, measured_k[-1] * _MARGIN, _BAND_POINTS):
         size_mm = np.interp([k_range], measured_k, measured_mm)
         steady = Loading.constant(float(k_range / k_per_mpa(model.geometry, size_mm)[0]), ratio)

@@ -192,7 +192,8 @@ class Screen(Generic[Belief]):
         before, missed = self.leader, self.missed.get(look.sensor, 0)
         extend = self._after_miss if look.is_miss else self._after_size
         found = [new for account in self.accounts for new in extend(judge, account, look)]
-        best, *others = sorted(found, key=lambda account: -account.log_score)
+        # Rounded, so that a tie goes to the earlier account on any processor.
+        best, *others = sorted(found, key=lambda account: -round(account.log_score, 9))
         kept = [other._replace(log_score=other.log_score - best.log_score) for other in others]
         kept = [other for other in kept if _is_worth_carrying(other, best)]
         self.accounts = [best._replace(log_score=0.0, readings_behind=0), *kept[: _MOST_ACCOUNTS - 1]]

@@ -34,6 +34,8 @@ _LIKELY = math.log(1 / 3)
 # Two biased sensors show their difference, which takes each sd down to 0.71 of its prior and no further.
 _BIAS_LEARNT_BELOW = 0.5
 _READINGS_TO_JUDGE_BIAS = 3
+# A bias of this many prior sds is no bias: the filter has put some other fault down to it.
+_WILD_BIAS_SD = 5.0
 
 
 def stated_clock(config: Config) -> LoadClock:
@@ -236,6 +238,11 @@ class CrackTrack:
         found = [belief.misfit] if belief.misfit else []
         if not found and grid.model.is_exact and belief.strain > _TOO_STRAINED_TO_BE_EXACT:
             found.append(flags.TOO_EXACT)
+        biases = {slot: grid.variable(slot) for slot in range(at.FIRST_BIAS, len(grid.sds))}
+        if not found and any(
+            abs(mean) > _WILD_BIAS_SD * grid.sds[slot] for slot, (mean, _) in biases.items()
+        ):
+            found.append(flags.WILD_BIAS)
         if belief.noise_factors and (last := sightings(grid.steps)[-1]).sd_mm > _USELESS_NOISE * last.size_mm:
             found.append(flags.SCATTERED)
         if any(set(rival.believed) & set(leader.set_aside) for rival in screen.rivals):
@@ -251,7 +258,7 @@ class CrackTrack:
         ]
         if not grid.model.frees_prior:
             found += [flags.prior_edge(*edge) for edge in grid.pressed_ends]
-        if leader.readings >= _READINGS_TO_JUDGE_BIAS and _is_bias_unidentified(grid):
+        if biases and leader.readings >= _READINGS_TO_JUDGE_BIAS and _is_bias_unidentified(grid, biases):
             found.append(flags.BIAS_UNKNOWN)
         low_mm, high_mm = grid.model.trusted_mm
         if not low_mm <= math.exp(grid.moments.x) <= high_mm:
@@ -268,8 +275,6 @@ class CrackTrack:
             estimate.failure_probability = probability
 
 
-def _is_bias_unidentified(grid: Grid) -> bool:
-    if len(grid.sds) == at.FIRST_BIAS:
-        return False
+def _is_bias_unidentified(grid: Grid, biases: dict[int, tuple[float, float]]) -> bool:
     slots = {int(slot) for slot in grid.steps["slot"][grid.steps["kind"] != at.MISS]}
-    return all(slot and grid.variable(slot)[1] > _BIAS_LEARNT_BELOW * grid.sds[slot] for slot in slots)
+    return all(slot and biases[slot][1] > _BIAS_LEARNT_BELOW * grid.sds[slot] for slot in slots)

@@ -37,13 +37,14 @@ class Posterior:
 def posterior(track: CrackTrack) -> Posterior | None:
     if (grid := track.grid) is None:
         return None
-    model, held, (m, offsets) = grid.model, grid.weights > 0, grid.parameters()
+    model, (weights, m, offsets) = grid.model, grid.points()
+    held = weights > 0
     slots = {name: slot for name, (_, slot) in track.filter.sensors.items() if 0 < slot < len(grid.sds)}
     return Posterior(
         m=m[held],
         log10_c=(offsets + model.user_per_m * m + model.user_shift)[held] / math.log(10),
         scatter=np.broadcast_to(grid.rows["wander_sd"][:, None], m.shape)[held],
-        weight=grid.weights[held],
+        weight=weights[held],
         c_unit=f"{model.prior_section.rate_unit}, {model.prior_section.k_unit}",
         biases={name: grid.variable(slot) for name, slot in slots.items()},
     )
@@ -129,7 +130,7 @@ def _fan(track: CrackTrack, grid: Grid, now: float) -> dict[str, list[float]] | 
     # Growth quickens towards the end, so points crowd in ahead of each percentile's failure.
     towards_end = 1 - np.linspace(1, 0, _FAN_POINTS // 2) ** 2
     ends = (0.0, life.p05, life.p50, life.p95)
-    ahead = np.unique([ends[index] + (ends[index + 1] - ends[index]) * towards_end for index in range(3)])
+    ahead = np.unique([np.interp(towards_end, (0, 1), ends[index : index + 2]) for index in range(3)])
     cycles = (now + ahead).tolist()
     bands = np.maximum.accumulate(
         [future_sizes_mm(grid, track.clock, cycle, critical.size_mm) for cycle in cycles]

@@ -1,8 +1,6 @@
 """Drawn joints, grown to failure under the present load."""
 
 import math
-import os
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -24,10 +22,10 @@ from twin.fracture.row_growth import (
 from twin.joint.belief import Belief
 from twin.joint.model import fixed_normals
 from twin.support.compiler import kernel
+from twin.support.cores import on_each_core
 
 # Coarser than for a risk study: about 1% in life, beside a scatter of tens of percent.
 _STEP = 0.3
-_THREADS = min(os.cpu_count() or 1, 4)
 
 
 @dataclass(frozen=True)
@@ -88,9 +86,7 @@ def futures(
         fixed_normals("wander", sizes_mm.shape[1], DEPARTURE_NODES),
     )
     grown = partial(_grow_all, panel.row, math.exp(-DEPARTURE_SPACING / wander_length))
-    # The live twin's other rigs wait for this, so the draws are shared among the cores. Each is its own.
-    with ThreadPoolExecutor(_THREADS) as pool:
-        linkup, life = np.hstack(list(pool.map(grown, *(np.array_split(item, _THREADS) for item in by_draw))))
+    linkup, life = np.hstack(on_each_core(grown, *by_draw))  # the live twin's other rigs wait for this
     return Futures(sizes_mm, linked, linkup, life)
 
 

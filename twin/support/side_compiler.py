@@ -11,6 +11,8 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from twin.support.cores import usable_cores
+
 _LONGEST_WAIT_S = 120.0
 
 
@@ -28,7 +30,7 @@ class SideCompiler:
             kernel._cache.before_load = self._wait
 
     def _start(self) -> None:
-        if self._process or (os.cpu_count() or 1) < 2 or getattr(sys, "frozen", False):
+        if self._process or usable_cores() < 2 or getattr(sys, "frozen", False):
             return
         variables, nowhere = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}, subprocess.DEVNULL
         with contextlib.suppress(OSError):

@@ -82,7 +82,7 @@ def test_merged_mixture_keeps_its_percentiles(seed):
 
 def test_weights_and_moments_match_numpy():
     grid = grid_after(fuselage(), *(part[:12] for part in noisy_readings(0)))
-    log_weights, (m, ln_c) = at.by_cell(grid.cells, at.LOG_WEIGHT), grid.parameters()
+    log_weights, (_, m, ln_c) = at.by_cell(grid.cells, at.LOG_WEIGHT), grid.points()
     weights = np.exp(log_weights - logsumexp(log_weights))
     assert grid.log_evidence == pytest.approx(logsumexp(log_weights))
     assert grid.weights == pytest.approx(weights, abs=1e-8)
@@ -92,6 +92,14 @@ def test_weights_and_moments_match_numpy():
     assert [found.m_variance, found.covariance, found.offset_variance] == pytest.approx(
         covariance.ravel()[[0, 1, 3]], rel=1e-5
     )
+
+
+def test_where_c_is_fixed_the_posterior_has_each_point_once():
+    twin = AssetTwin(fuselage(prior={"c": TRUE_C}, growth={"scatter": 0}))
+    twin.feed(optical(0, 10.0))
+    points = twin.posterior()
+    assert len(points.m) == len(set(points.m)) > 100
+    assert points.weight == pytest.approx(1 / len(points.m))
 
 
 def test_a_cell_is_a_textbook_kalman_filter():

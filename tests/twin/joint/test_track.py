@@ -11,10 +11,11 @@ from sensors.lamb.published import features_for
 from twin.asset import AssetTwin
 from twin.config import load_config, parse_config
 from twin.fracture.row import row_k
-from twin.joint import futures, rates
+from twin.joint import rates
 from twin.joint.exposure import exposure
 from twin.joint.track import JointTrack
 from twin.simulation.joint import MSD_PANEL, simulate_joint
+from twin.support import cores
 
 CONFIG = parse_config(MSD_PANEL)
 WIDE = {"rate_unit": "m/cycle", "k_unit": "MPa*sqrt(m)", "m": [2, 4], "c": [1e-12, 1e-8]}
@@ -146,7 +147,7 @@ def test_a_refused_reading_changes_nothing(site):
 def test_the_number_of_cores_changes_no_estimate(monkeypatch):
     found = []
     for threads in (1, 3):
-        monkeypatch.setattr(futures, "_THREADS", threads)
+        monkeypatch.setattr(cores, "usable_cores", lambda threads=threads: threads)
         found.append(cracked()[1])
     assert found[0] == found[1]
     assert found[0].rul_p05 < found[0].rul_p95

@@ -11,6 +11,7 @@ import pytest
 
 from twin.asset import warm_up
 from twin.crack.kernels import ahead
+from twin.support.cores import usable_cores
 
 ROOT = Path(__file__).parents[3]
 PACKAGE = {
@@ -107,7 +108,7 @@ def test_the_side_compiler_has_the_types_that_a_reading_gives_its_kernels():
     assert [len(kernel.signatures) for kernel in kernels] == [1, 1, 1]
 
 
-@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="it needs a second core")
+@pytest.mark.skipif(usable_cores() < 2, reason="it needs a second core")
 @pytest.mark.parametrize(("recipe", "hits"), [("second(1.0)", 1), ("1 / 0", 0)])
 def test_a_second_process_compiles_a_share_and_may_fail(tmp_path, recipe, hits):
     (tmp_path / "pair.py").write_text(

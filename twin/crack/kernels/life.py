@@ -40,11 +40,12 @@ from twin.support.lanes import LANES, at_least, at_most, clip, in_any, in_lanes,
 _SLICES = 15
 _SLICE_SD = 0.5
 _LOGNORMAL_UP_TO = 0.09
-# What is lighter than this share of the smallest probability asked for cannot move it.
-_NEGLIGIBLE_SHARE = 1e-4
+# Parts that are too light to matter are left out. All of them together weigh less than this share of the
+# smallest probability asked for: what is left out counts as never failing.
+_NEGLIGIBLE_SHARE = 0.003
 # A wander of this size begins to count as a spell, and one of twice this size does so in full.
 _SPELL = 0.4
-_FADING, _TURNED, _WAKING = range(3)
+_FADING, _TURNED, _WAKING, _FUTURES = range(4)
 
 
 class Room(NamedTuple):
@@ -189,16 +190,12 @@ def life_percentiles(
     Each line of `criticals` is a slice of the critical x: its weight, its value and its variance.
     `doubt` is a variance in ln(life) that the model itself adds.
     """
-    mixture, merged, failed = (
-        np.empty((len(criticals) * len(rows) // per_sheet * MIXTURE_BLOCKS, 3, LANES)),
-        0,
-        0.0,
-    )
-    parts = np.empty((3 * per_sheet * cells.shape[1] * (_SLICES + 1), 3, LANES))
+    mixture = np.empty((len(criticals) * len(rows) // per_sheet * MIXTURE_BLOCKS, 3, LANES))
+    parts = np.empty((_FUTURES * per_sheet * cells.shape[1] * (_SLICES + 1), 3, LANES))
     path, ln_times, ends = np.empty(SEGMENTS + 1), np.empty(SEGMENTS + 1), np.empty(per_sheet + 1)
     times, fading = np.empty((SEGMENTS + 1, at.M_NODES)), np.empty((FADING_LINES, SEGMENTS))
-    means, ends[0] = np.empty(per_sheet), 0
-    last, lightest = steps[len(steps) - 1], _NEGLIGIBLE_SHARE * min(risk, 0.05)
+    means, ends[0], merged, failed, last = np.empty(per_sheet), 0, 0, 0.0, steps[len(steps) - 1]
+    lightest = _NEGLIGIBLE_SHARE * min(risk, 0.05) / (_FUTURES * len(criticals) * weights.size)
     anchor = last["anchor"]
     for piece in range(len(criticals)):
         share, critical = criticals[piece, WEIGHT], criticals[piece, CENTRE]
@@ -211,7 +208,7 @@ def life_percentiles(
             for line in range(start, start + per_sheet):
                 row = rows[line]
                 weight, wander = _row_wander(cells[line], weights[line])
-                if share * weight < 10 * lightest:
+                if share * weight < LANES * lightest:
                     continue
                 to_m = node_weights(m_nodes, row["m"])
                 for segment in range(SEGMENTS + 1):
@@ -229,7 +226,7 @@ def life_percentiles(
                 waking = waking_chance if row["window_low"] < least else 0.0
                 turn = turn_chance * min(max(abs(wander) / _SPELL - 1, 0.0), 1.0)
                 for which, chance in ((_FADING, 1 - turn - waking), (_TURNED, turn), (_WAKING, waking)):
-                    if share * weight * chance > 10 * lightest:
+                    if share * weight * chance > LANES * lightest:
                         future = _future(which, ln_times, fading, wander, row["wander_sd"], least)
                         count, lost = _row_parts(
                             cells[line], weights[line], row, size, share * chance, room, future, parts, count

@@ -70,7 +70,7 @@ def fading_future(
     """For a wander that reverts from about this value. Averages are weighted by the time at each size."""
     share, share_squared = in_lanes(fading)[_SHARE], in_lanes(fading)[_SHARE_SQUARED]
     slowed = wander * (0.5 * wander * (share_squared - share * share) - share)
-    times = exp(in_lanes(ln_times)[0] - ln_times[SEGMENTS] + slowed)
+    times = exp(in_lanes(ln_times[:SEGMENTS])[0] - ln_times[SEGMENTS] + slowed)
     in_means, paired, trail = (
         times * in_lanes(fading)[_IN_MEAN],
         total(times * times * in_lanes(fading)[_MEAN_SHARE]),
