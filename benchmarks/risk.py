@@ -44,7 +44,8 @@ def physical(normals, m_range=(M, M)):
 
     m = m_range[0] + (m_range[1] - m_range[0]) * ndtr(normals[:, 0])
     c = C_RANGE[0] * (C_RANGE[1] / C_RANGE[0]) ** ndtr(normals[:, 1])
-    return m, c, TOUGHNESS[0] + TOUGHNESS[1] * normals[:, 2], FLAW[0] / 1000 * np.exp(FLAW[1] * normals[:, 3])
+    toughness = TOUGHNESS[0] * np.exp(TOUGHNESS[1] / TOUGHNESS[0] * normals[:, 2])
+    return m, c, toughness, FLAW[0] / 1000 * np.exp(FLAW[1] * normals[:, 3])
 
 
 def exact_life(m, c, toughness, flaw_m):

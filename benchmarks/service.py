@@ -1,8 +1,10 @@
 """`twin serve` between real Mosquitto and InfluxDB on loopback, all on this machine.
 
     python benchmarks/service.py [latency] [throughput] [memory] [fleet] [chaos]
+    python benchmarks/service.py against RELEASE_FOLDER
 
-With no word it runs them all, which takes about ten minutes.
+With no word it runs the first five, which takes about ten minutes.
+`against` times bursts beside an earlier release.
 """
 
 import contextlib
@@ -10,6 +12,7 @@ import json
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,11 +28,15 @@ DEPLOYED = Mosquitto.SAFE + "\nmax_inflight_messages 1000"
 
 
 @contextlib.contextmanager
-def served(folder):
+def served(folder, tree=None):
+    """With a `tree`, the twin is that checkout's."""
+    variables = tree and {"PYTHONPATH": str(tree), "PYTHONSAFEPATH": "1"}
     with Mosquitto(folder / "broker", DEPLOYED) as broker, Influx(folder / "influx") as influx:
         database = influx.new_database()
         config = rigs.config_file(folder)
-        with rigs.Served(config, folder / "state", broker.url, "--influx", database.url) as twin:
+        with rigs.Served(
+            config, folder / "state", broker.url, "--influx", database.url, environment=variables
+        ) as twin:
             yield twin, broker, database
 
 
@@ -88,16 +95,31 @@ def latency(folder):
     paced(folder, 100, assets=40, each=75)
 
 
-def throughput(folder):
-    paced(folder / "paced", 1000, assets=300, each=100)
+def burst_per_s(folder, tree=None):
+    """30,000 inspections at once, until the last point is in InfluxDB."""
     rows = rigs.fleet(300, 100)
-    with served(folder / "burst") as (twin, broker, database):
+    with served(folder, tree) as (twin, broker, database):
         started = time.monotonic()
         rigs.publish(broker.url, rows)
         wait_until_sent(twin, len(rows))
         rate = len(rows) / (time.monotonic() - started)
         assert database.count() == len(rows)
-    print(f"the same in one burst, until the last point is in InfluxDB: {rate:,.0f} inspections/s")
+    return rate
+
+
+def throughput(folder):
+    paced(folder / "paced", 1000, assets=300, each=100)
+    print(f"the same in one burst: {burst_per_s(folder / 'burst'):,.0f} inspections/s")
+
+
+def against(folder, release):
+    """The two take turns, since a machine's speed drifts."""
+    rounds = []
+    for turn in range(4):
+        rounds.append([burst_per_s(folder / f"old-{turn}", release), burst_per_s(folder / f"new-{turn}")])
+        print("a burst, in inspections/s: release {:,.0f}, this {:,.0f}".format(*rounds[-1]), flush=True)
+    old, new = np.median(rounds, axis=0)
+    print(f"medians: release {old:,.0f}, this {new:,.0f}, ratio {new / old:.2f}")
 
 
 def memory(folder):
@@ -144,6 +166,9 @@ def chaos(folder):
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (latency, throughput, memory, fleet, chaos)}
-    for word in sys.argv[1:] or parts:
+    words = sys.argv[1:]
+    if words[:1] == ["against"]:
+        parts, words = {"against": partial(against, release=Path(words[1]).resolve())}, []
+    for word in words or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[word](Path(scratch))
