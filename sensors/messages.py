@@ -134,7 +134,7 @@ def parse_message(fields: Mapping[str, Any]) -> Message:
     known = _FIELDS[kind]
     if kind == "load":
         known, fields = known.difference(ignored_load_keys(fields)), forces_in_kn(fields)
-    for stranger in sorted(fields.keys() - known)[:100]:
+    for stranger in () if known.issuperset(fields) else sorted(fields.keys() - known)[:100]:
         if cure := amplitude_cure(str(stranger), known, fields):
             raise InputError(f"{kind} message has a field {shown(stranger)}", cure)
         # Rigs log a "temperature" of their own, which is no slip and must not cost the reading.

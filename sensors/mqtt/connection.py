@@ -9,7 +9,7 @@ import selectors
 import socket
 import ssl
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, cast
 
@@ -33,6 +33,8 @@ _MOST_BYTES_HELD = 4 << 20
 _NO_SUBSCRIBERS = 0x10
 _LARGEST_PACKET_BYTES = 268_435_460
 _SMALL_PACKET_BYTES = 4096
+# In the first byte of a PUBLISH.
+_RETAINED, _QOS_1, _QOS_BITS, _RESENT = 0b1, 0b10, 0b110, 0b1000
 _NO_PROPERTIES = Properties(PacketTypes.PUBACK)
 _USUAL_ANSWERS = {
     b"": ReasonCode(PacketTypes.PUBACK),
@@ -99,6 +101,7 @@ class _Client(paho.Client):
 
     socket_error: OSError | None = None
     unread = memoryview(b"")
+    deliver: Callable[[bytes, bytes, int, bool, bool], None]
 
     def _sock_recv(self, bufsize: int) -> bytes:
         if not self.unread:
@@ -109,6 +112,21 @@ class _Client(paho.Client):
                 raise
         wanted, self.unread = self.unread[:bufsize], self.unread[bufsize:]
         return bytes(wanted)
+
+    def _handle_publish(self) -> MQTTErrorCode:
+        """The usual message has QoS 1 and no properties, and needs none of what paho would build for it."""
+        header, packet = self._in_packet["command"], bytes(self._in_packet["packet"])
+        id_at = 2 + int.from_bytes(packet[:2])
+        properties = b"\0" if self._protocol == paho.MQTTv5 else b""
+        payload_at = id_at + 2 + len(properties)
+        is_usual = header & _QOS_BITS == _QOS_1 and id_at > 2 and payload_at <= len(packet)
+        if not (is_usual and packet.startswith(properties, id_at + 2)):
+            return super()._handle_publish()
+        packet_id = int.from_bytes(packet[id_at : id_at + 2])
+        self.deliver(
+            packet[2:id_at], packet[payload_at:], packet_id, bool(header & _RETAINED), bool(header & _RESENT)
+        )
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     def _handle_pubackcomp(self, cmd: Literal["PUBACK", "PUBCOMP"]) -> MQTTErrorCode:
         """Nearly all answers are one of two, for which paho would build its tables of names each time."""
@@ -260,7 +278,7 @@ class Connection:
         client.max_inflight_messages = 0
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
         client.on_message, client.on_publish = self._on_message, self._on_publish
-        client.on_subscribe = self._on_subscribe
+        client.on_subscribe, client.deliver = self._on_subscribe, self._deliver
         client.on_socket_register_write = lambda *_: None  # so that paho queues, and `flush` sends
         if self.broker.username:
             client.username_pw_set(self.broker.username, self.broker.password)
@@ -369,22 +387,20 @@ class Connection:
             self._farewell = f" ({str(reason).lower()})"
 
     def _on_message(self, _: Any, __: Any, message: paho.MQTTMessage) -> None:
+        packet_id = message.mid if message.qos else 0
+        self._deliver(
+            message._topic, bytes(message.payload), packet_id, bool(message.retain), bool(message.dup)
+        )
+
+    def _deliver(
+        self, raw_topic: bytes, payload: bytes, packet_id: int, is_retained: bool, is_resent: bool
+    ) -> None:
         try:
-            topic = message.topic
+            topic = raw_topic.decode()
         except UnicodeDecodeError:
             topic = ""
-        self._bytes_read += len(topic) + len(message.payload)
-        packet_id = message.mid if message.qos else 0
-        self.deliveries.append(
-            Delivery(
-                topic,
-                bytes(message.payload),
-                time.time_ns(),
-                packet_id,
-                bool(message.retain),
-                bool(message.dup),
-            )
-        )
+        self._bytes_read += len(topic) + len(payload)
+        self.deliveries.append(Delivery(topic, payload, time.time_ns(), packet_id, is_retained, is_resent))
 
     def _on_publish(self, _: Any, __: Any, packet_id: int, reason: ReasonCode, ___: Any) -> None:
         self.unheard += reason.value == _NO_SUBSCRIBERS

@@ -171,7 +171,11 @@ class CrackFilter:
         ):
             slot, self.sds = len(self.sds), np.append(self.sds, look.bias_sd)
             self.sensors[look.sensor] = sensor, slot
-        factor = self.noise_factor(belief, look.sensor) if belief and not look.is_miss else 1.0
+        factor = (
+            self.noise_factor(belief, look.sensor)
+            if belief and belief.noise_factors and not look.is_miss
+            else 1.0
+        )
         step = np.zeros(1, at.STEP)
         record = step[0]
         record["kind"], record["cycle"], record["sensor"] = (
@@ -186,8 +190,11 @@ class CrackFilter:
     def noise_factor(self, belief: CrackBelief, sensor: str) -> float:
         return dict(belief.noise_factors).get(self.sensors.get(sensor, (MOST_SENSORS, 0))[0], 1.0)
 
+    def sensor_name(self, number: int) -> str:
+        return next((name for name, (own, _) in self.sensors.items() if own == number), "")
+
     def look_of(self, step: np.void) -> Look:
-        name = next((name for name, (number, _) in self.sensors.items() if number == step["sensor"]), "")
+        name = self.sensor_name(step["sensor"])
         kind, cycle, is_log, value, variance = (
             step[key].item() for key in ("kind", "cycle", "is_log", "value", "variance")
         )
@@ -209,7 +216,8 @@ class CrackFilter:
 
     @staticmethod
     def _read(grid: Grid, look: Look, step: np.ndarray) -> tuple[float, float]:
-        look, slot = look._replace(variance=float(step[0]["variance"])), int(step[0]["slot"])
+        slot, variance = int(step["slot"].item()), step["variance"].item()
+        look = look if variance == look.variance else look._replace(variance=variance)
         return look.in_x(*grid.variable(slot)) if 0 < slot < len(grid.sds) else look.in_x()
 
     def _place(self, grid: Grid, step: np.ndarray, read: float, read_variance: float) -> tuple[float, float]:
@@ -264,7 +272,7 @@ def forecast(grid: Grid, drive: list[Pace]) -> Forecast:
 
 def link(steps: np.ndarray, index: int, x_from: float, drive: list[Pace]) -> None:
     """Fill in a step's physics, stretch by stretch."""
-    x_to, start = float(steps[index]["anchor"]), x_from
+    x_to, start = steps["anchor"].item(index), x_from
     for order, end in enumerate(stretch_ends(drive, x_from, x_to) if len(drive) > 1 else (x_to,)):
         add_stretch(steps, index, order == 0, drive[order].table, drive[order].level, x_from, start, end)
         start = end

@@ -66,15 +66,17 @@ class Grid:
         rows, first = model.first_rows if rows is None else rows, 0 if cells is None else len(steps) - 1
         self.model, self.steps, self.sds, self.rows = model, steps, sds, _copied(rows)
         self.cells = at.new_cells(len(rows), model.cells_per_row, len(sds)) if cells is None else cells.copy()
-        self.weights, last = np.empty((len(rows), model.cells_per_row)), steps[-1]
+        self.weights = np.empty((len(rows), model.cells_per_row))
         self._run(first, worth_refining)
         variable = at.LEAD if marked < 0 else int(steps[marked]["slot"])
         moments, ahead = summarise(
             self.cells, self.rows, self.weights, steps, model.m_nodes, len(sds), variable
         )
-        self.moments, self.anchor, self.cycle = Moments(*moments), float(last["anchor"]), float(last["cycle"])
+        self.moments = Moments._make(moments)
+        self.anchor: float = steps["anchor"].item(-1)
+        self.cycle: float = steps["cycle"].item(-1)
         anchor = self.anchor if marked < 0 else steps[marked]["anchor"]
-        low, median, high = (math.exp(min(anchor + x, model.largest_x)) for x in ahead)
+        low, median, high = [math.exp(min(anchor + x, model.largest_x)) for x in ahead]
         self.sizes_mm, self.pressed_ends = (low, median, high), _pressed_ends(model.prior, self.moments)
         self.kept_forecast: tuple[float, object, Any] | None = None
 
@@ -155,8 +157,8 @@ def is_in_spell(grid: Grid) -> bool:
 
 def is_dormant(grid: Grid) -> bool:
     """Whether the rate is plainly near the threshold, while the life still allows for that."""
-    first, moments = grid.steps[0], grid.moments
-    growth_x, cycles = max(moments.x - first["anchor"], 0.0), grid.cycle - first["cycle"]
+    steps, moments = grid.steps, grid.moments
+    growth_x, cycles = max(moments.x - steps["anchor"].item(0), 0.0), grid.cycle - steps["cycle"].item(0)
     most_mm = math.exp(moments.x) * (growth_x + 3 * math.sqrt(moments.x_variance))
     is_slow = most_mm < math.exp(LN_NEAR_THRESHOLD_RATE) / 2 * cycles
     return is_slow and grid.model.waking_chance(growth_x) > 0.05

@@ -111,7 +111,7 @@ class Account(NamedTuple, Generic[Belief]):
         believed = (*self.believed[-2:], look)
         jump = self.jump if self.jump in believed else None
         score, behind = self.log_score + log_gain, self.readings_behind + 1
-        disputes = tuple(other for other in self.disputes if other.sensor != look.sensor)
+        disputes = self.disputes and tuple(other for other in self.disputes if other.sensor != look.sensor)
         return Account(belief, score, self.readings + 1, believed, self.set_aside, (), jump, behind, disputes)
 
     def doubting(self, look: Look) -> "Account[Belief]":
@@ -156,7 +156,8 @@ class Screen(Generic[Belief]):
     @property
     def rivals(self) -> list[Account[Belief]]:
         """The plausible ones. A log score is the log odds against the leader."""
-        return [account for account in self.accounts[1:] if account.log_score > _PLAUSIBLE]
+        others = self.accounts[1:]
+        return others and [account for account in others if account.log_score > _PLAUSIBLE]
 
     def outvoted(self) -> list[Sighting]:
         """What a sensor has read plainly ahead of another that was believed since. Numbers prove nothing."""

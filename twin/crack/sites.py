@@ -52,8 +52,9 @@ class SiteTracks:
     def observe(self, cycle: float, site: str | None, reading: Reading) -> Estimate:
         """The size is that of the site read; the life is the asset's, which its worst crack sets."""
         estimate = self._track(site).observe(cycle, reading)
-        if others := {name: self.tracks[name].estimate_at(cycle) for name in self._counted() if name != site}:
-            _fold_in(estimate, others, site in self._counted())
+        counted = self._counted() if len(self.tracks) > 1 else []
+        if others := {name: self.tracks[name].estimate_at(cycle) for name in counted if name != site}:
+            _fold_in(estimate, others, site in counted)
         return estimate
 
     def estimate_at(self, cycle: float) -> Estimate:

@@ -56,6 +56,7 @@ class CrackTrack:
         self.config, self.asset, self._failure = config, asset, config.failure
         self.model = crack_model(config.geometry, config.prior, config.growth)
         self.clock, self.read_at = clock or stated_clock(config), 0.0
+        self._critical: tuple[Loading, CriticalSize] | None = None  # the last one asked for
         self.repair(0.0)
 
     def repair(self, cycle: float) -> None:
@@ -92,7 +93,12 @@ class CrackTrack:
     def critical(self, cycle: float, clock: LoadClock | None = None) -> CriticalSize:
         """A rig at rest keeps the critical size of the load that it last ran under."""
         loading = (clock or self.clock).working_load(cycle) or Loading.constant(0.0)
-        return critical_size(self.model.geometry, self._failure, loading.peak_mpa, loading.control)
+        if self._critical is None or self._critical[0] is not loading:
+            self._critical = (
+                loading,
+                critical_size(self.model.geometry, self._failure, loading.peak_mpa, loading.control),
+            )
+        return self._critical[1]
 
     def before_lower_load(self, cycle: float) -> None:
         """What the outgoing load has broken stays broken."""
@@ -239,8 +245,10 @@ class CrackTrack:
         if not found and grid.model.is_exact and belief.strain > _TOO_STRAINED_TO_BE_EXACT:
             found.append(flags.TOO_EXACT)
         biases = {slot: grid.variable(slot) for slot in range(at.FIRST_BIAS, len(grid.sds))}
-        if not found and any(
-            abs(mean) > _WILD_BIAS_SD * grid.sds[slot] for slot, (mean, _) in biases.items()
+        if (
+            biases
+            and not found
+            and any(abs(mean) > _WILD_BIAS_SD * grid.sds[slot] for slot, (mean, _) in biases.items())
         ):
             found.append(flags.WILD_BIAS)
         if belief.noise_factors and (last := sightings(grid.steps)[-1]).sd_mm > _USELESS_NOISE * last.size_mm:
@@ -252,11 +260,9 @@ class CrackTrack:
         if any(look.sighting().size_mm >= critical.size_mm for look in (*leader.suspects, *leader.disputes)):
             found.append(flags.CRITICAL_READING)
         found += screen.standing_flags()
-        names = {number: name for name, (number, _) in self.filter.sensors.items()}
-        found += [
-            flags.noisy(names.get(number, "a sensor"), factor) for number, factor in belief.noise_factors
-        ]
-        if not grid.model.frees_prior:
+        for number, factor in belief.noise_factors:
+            found.append(flags.noisy(self.filter.sensor_name(number) or "a sensor", factor))
+        if grid.pressed_ends and not grid.model.frees_prior:
             found += [flags.prior_edge(*edge) for edge in grid.pressed_ends]
         if biases and leader.readings >= _READINGS_TO_JUDGE_BIAS and _is_bias_unidentified(grid, biases):
             found.append(flags.BIAS_UNKNOWN)

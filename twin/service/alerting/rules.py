@@ -104,7 +104,7 @@ def _is_excused(estimate: Estimate, flags: Mapping[str, str], limit: float) -> b
 def _life(config: Config, estimate: Estimate, flags: Mapping[str, str], limit: float) -> Verdict:
     """Against the 5th percentile. A stopped rig has no life to compare, and so clears nothing."""
     if not limit or estimate.rul_p05 is None:
-        return Verdict("", not limit)
+        return Verdict("", False) if limit else _ALL_CLEAR
     if estimate.rul_p05 >= limit or _is_excused(estimate, flags, limit):
         return Verdict("", estimate.rul_p05 > limit * (1 + config.alerts.hysteresis))
     life = f"{estimate.rul_p05:,.0f} {estimate.rul_unit}"

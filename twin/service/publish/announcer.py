@@ -152,7 +152,7 @@ class Announcer:
         for row, letter in letters:
             self._sent[table] = row
             if letter:
-                self._post(letter._replace(table=table, row=row))
+                self._post(_Letter(*letter[:3], table, row, letter.asset))
         if letters and self._refreshments:  # these may now be out of date
             self._to_refresh.appendleft(self._refreshments[0].asset or _THE_TWIN)
             self._refreshments.clear()

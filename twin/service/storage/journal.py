@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import sqlite3
 from typing import NamedTuple
 
 from sensors.history.filing import Place
@@ -142,13 +143,16 @@ class Journal:
     def _insert(self, message: Message, key: bytes, origin: Origin, stamp_ns: int | None) -> int:
         if stamp_ns is None:
             stamp_ns = self._wanted_stamp(message, key, origin.received_ns)
-        if self._last_stamp(message.asset, stamp_ns, stamp_ns) is not None:
-            stamp_ns = free_stamp(stamp_ns, lambda start: self._last_stamp(message.asset, start, start + 999))
-        cursor = self.db.execute(
+        query = (
             "INSERT INTO journal (asset, sort_key, stamp_ns, body, received_ns, topic, payload)"
-            " VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (message.asset, key, stamp_ns, encode_message(message), *origin),
+            " VALUES (?, ?, ?, ?, ?, ?, ?)"
         )
+        rest = encode_message(message), *origin
+        try:
+            cursor = self.db.execute(query, (message.asset, key, stamp_ns, *rest))
+        except sqlite3.IntegrityError:  # the stamp is taken, which is rare
+            stamp_ns = free_stamp(stamp_ns, lambda start: self._last_stamp(message.asset, start, start + 999))
+            cursor = self.db.execute(query, (message.asset, key, stamp_ns, *rest))
         return cursor.lastrowid or 0
 
     def _replace(self, asset: Progress, old: Noted, message: Message, key: bytes, origin: Origin) -> int:
