@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 
 from tests.cracks import (
     CRITICAL_MM,
@@ -410,4 +411,15 @@ def test_no_weight_goes_missing_from_a_life(risk, c):
         failure={"toughness_sd_mpa_sqrt_m": 3.0},
         planning={"risk": risk, "horizon_cycles": 1e15},
     )
-    assert 0.9998 < AssetTwin(config).feed(optical(0, 10.0)).failure_probability <= 1
+    assert 0.9999 < AssetTwin(config).feed(optical(0, 10.0)).failure_probability <= 1
+
+
+@pytest.mark.parametrize("risk", [1e-2, 1e-4, 1e-6])
+def test_the_smallest_risk_reaches_the_far_tail_of_the_size(risk):
+    """Under a known law, the life at a risk is that of the size at the same quantile.
+
+    Far out it comes somewhat shorter, since each slice of the size is blurred in ln(life).
+    """
+    config = fuselage(**KNOWN_LAW | {"sensors": {"optical": {"noise_mm": 1.0}}}, planning={"risk": risk})
+    found = AssetTwin(config).feed(optical(0, 40.0)).next_inspection
+    assert 0.75 < found / life(40.0 - ndtri(risk)) < 1.01

@@ -37,7 +37,6 @@ from twin.support.compiler import kernel, stage
 from twin.support.lanes import LANES, at_least, at_most, clip, in_any, in_lanes, log, sqrt, total, where
 
 # Near the end, doubt about the size is not lognormal in life, and is cut into slices instead.
-_SLICES = 15
 _SLICE_SD = 0.5
 _LOGNORMAL_UP_TO = 0.09
 # Parts that are too light to matter are left out. All of them together weigh less than this share of the
@@ -57,6 +56,7 @@ class Room(NamedTuple):
     steep: float
     doubt: float
     lightest: float
+    slices_a_side: int
 
 
 @stage
@@ -94,8 +94,8 @@ def _row_parts(
         weight, sd = where(counts & ~is_lognormal, weight, 0.0), sqrt(lead_variance)
         tilt = where(sd > 0.0, kept * cross / sd, 0.0)
         stretch = clip(lead_to_size(lead, room.steep)[1] * room.steep, -0.3 / sd, 0.3 / sd)
-        for piece in range(_SLICES):
-            z = (piece - (_SLICES - 1) / 2) * _SLICE_SD
+        for piece in range(-room.slices_a_side, room.slices_a_side + 1):
+            z = piece * _SLICE_SD
             piece_weight = weight * (_SLICE_SD * math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
             piece_left = left - size_to_lead(z * sd, stretch)
             failed += total(where(piece_left > 0.0, 0.0, piece_weight))
@@ -191,11 +191,14 @@ def life_percentiles(
     `doubt` is a variance in ln(life) that the model itself adds.
     """
     mixture = np.empty((len(criticals) * len(rows) // per_sheet * MIXTURE_BLOCKS, 3, LANES))
-    parts = np.empty((_FUTURES * per_sheet * cells.shape[1] * (_SLICES + 1), 3, LANES))
+    negligible = _NEGLIGIBLE_SHARE * min(risk, 0.05)
+    # A normal's two tails beyond z hold less than exp(-z² / 2).
+    slices_a_side = int(math.sqrt(-2 * math.log(negligible)) / _SLICE_SD)
+    parts = np.empty((_FUTURES * per_sheet * cells.shape[1] * (2 * slices_a_side + 2), 3, LANES))
     path, ln_times, ends = np.empty(SEGMENTS + 1), np.empty(SEGMENTS + 1), np.empty(per_sheet + 1)
     times, fading = np.empty((SEGMENTS + 1, at.M_NODES)), np.empty((FADING_LINES, SEGMENTS))
     means, ends[0], merged, failed, last = np.empty(per_sheet), 0, 0, 0.0, steps[len(steps) - 1]
-    lightest = _NEGLIGIBLE_SHARE * min(risk, 0.05) / (_FUTURES * len(criticals) * weights.size)
+    lightest = negligible / (_FUTURES * len(criticals) * weights.size)
     anchor = last["anchor"]
     for piece in range(len(criticals)):
         share, critical = criticals[piece, WEIGHT], criticals[piece, CENTRE]
@@ -221,6 +224,7 @@ def life_percentiles(
                     at_m(to_m, last["steepness"]),
                     doubt,
                     lightest,
+                    slices_a_side,
                 )
                 least = min(room.ln_unit - anchor + LN_NEAR_THRESHOLD_RATE, _highest_offset(priors))
                 waking = waking_chance if row["window_low"] < least else 0.0
