@@ -9,18 +9,19 @@ import selectors
 import socket
 import ssl
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import paho.mqtt.client as paho
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from sensors.errors import InputError
 from sensors.mqtt.broker import Broker
+from sensors.mqtt.paho_client import NO_SUBSCRIBERS, PahoClient
 
 KEEPALIVE_S = 30
 _ANSWER_S = 10.0
@@ -28,18 +29,9 @@ _NEVER_EXPIRES = 0xFFFFFFFF
 _MOST_IN_FLIGHT = 65535
 _OWN_WINDOW = 1000
 _READ_FOR_S = 0.05
-_READ_AHEAD_BYTES = 1 << 14
 _MOST_BYTES_HELD = 4 << 20
-_NO_SUBSCRIBERS = 0x10
 _LARGEST_PACKET_BYTES = 268_435_460
 _SMALL_PACKET_BYTES = 4096
-# In the first byte of a PUBLISH.
-_RETAINED, _QOS_1, _QOS_BITS, _RESENT = 0b1, 0b10, 0b110, 0b1000
-_NO_PROPERTIES = Properties(PacketTypes.PUBACK)
-_USUAL_ANSWERS = {
-    b"": ReasonCode(PacketTypes.PUBACK),
-    bytes([_NO_SUBSCRIBERS]): ReasonCode(PacketTypes.PUBACK, identifier=_NO_SUBSCRIBERS),
-}
 _LOGIN_CURE = "Check MQTT_USERNAME and MQTT_PASSWORD."
 _CLIENT_CERTIFICATE_CURE = "Set MQTT_CERT_FILE and MQTT_KEY_FILE to a certificate that the broker trusts."
 
@@ -91,50 +83,6 @@ def _packet_bytes(topic: str, payload: bytes) -> int:
     """Of an MQTT 5 PUBLISH at QoS 1 with no properties. Its length takes a byte for every 7 bits."""
     rest = 2 + len(topic.encode()) + 2 + 1 + len(payload)
     return 1 + (rest.bit_length() + 6) // 7 + rest
-
-
-class _Client(paho.Client):
-    """Reads ahead, where paho would ask the system three times for each packet.
-
-    It also keeps the socket error that paho would only log: TLS 1.3 refuses a client after the handshake.
-    """
-
-    socket_error: OSError | None = None
-    unread = memoryview(b"")
-    deliver: Callable[[bytes, bytes, int, bool, bool], None]
-
-    def _sock_recv(self, bufsize: int) -> bytes:
-        if not self.unread:
-            try:
-                self.unread = memoryview(super()._sock_recv(max(bufsize, _READ_AHEAD_BYTES)))
-            except ssl.SSLError as error:
-                self.socket_error = error
-                raise
-        wanted, self.unread = self.unread[:bufsize], self.unread[bufsize:]
-        return bytes(wanted)
-
-    def _handle_publish(self) -> MQTTErrorCode:
-        """The usual message has QoS 1 and no properties, and needs none of what paho would build for it."""
-        header, packet = self._in_packet["command"], bytes(self._in_packet["packet"])
-        id_at = 2 + int.from_bytes(packet[:2])
-        properties = b"\0" if self._protocol == paho.MQTTv5 else b""
-        payload_at = id_at + 2 + len(properties)
-        is_usual = header & _QOS_BITS == _QOS_1 and id_at > 2 and payload_at <= len(packet)
-        if not (is_usual and packet.startswith(properties, id_at + 2)):
-            return super()._handle_publish()
-        packet_id = int.from_bytes(packet[id_at : id_at + 2])
-        self.deliver(
-            packet[2:id_at], packet[payload_at:], packet_id, bool(header & _RETAINED), bool(header & _RESENT)
-        )
-        return MQTTErrorCode.MQTT_ERR_SUCCESS
-
-    def _handle_pubackcomp(self, cmd: Literal["PUBACK", "PUBCOMP"]) -> MQTTErrorCode:
-        """Nearly all answers are one of two, for which paho would build its tables of names each time."""
-        packet = bytes(self._in_packet["packet"])
-        packet_id, reason = int.from_bytes(packet[:2]), _USUAL_ANSWERS.get(packet[2:])
-        if reason is None or len(packet) < 2 or packet_id not in self._out_messages:
-            return super()._handle_pubackcomp(cmd)
-        return self._do_on_publish(packet_id, reason, _NO_PROPERTIES)
 
 
 class Connection:
@@ -263,8 +211,8 @@ class Connection:
         if still_open := self._client.socket():
             still_open.close()
 
-    def _new_client(self, session: Session | None) -> _Client:
-        client = _Client(
+    def _new_client(self, session: Session | None) -> PahoClient:
+        client = PahoClient(
             CallbackAPIVersion.VERSION2,
             client_id=session.client_id if session else f"shm-twin-{time.time_ns() % 16**14:x}",
             clean_session=None if self.version == "5" else session is None,
@@ -403,5 +351,5 @@ class Connection:
         self.deliveries.append(Delivery(topic, payload, time.time_ns(), packet_id, is_retained, is_resent))
 
     def _on_publish(self, _: Any, __: Any, packet_id: int, reason: ReasonCode, ___: Any) -> None:
-        self.unheard += reason.value == _NO_SUBSCRIBERS
+        self.unheard += reason.value == NO_SUBSCRIBERS
         self.confirmations.append((packet_id, str(reason).lower() if reason.is_failure else None))
