@@ -23,17 +23,20 @@ _WARNINGS_LOGGED = 20
 class Campaign:
     """Iterating gives one asset after another, each in order. It may be iterated any number of times.
 
-    Retractions and counter offsets are applied, and are not given out. A close divides an asset's tests.
+    Retractions and counter offsets are applied, and are not given out. A close divides an asset's tests,
+    and a test's set-up comes before its other messages.
     """
 
     def __init__(self, order: Order = order_key) -> None:
         self.files: list[FileReport] = []
         self._order, self._store = order, MessageStore()
         self._all_have_times = True
+        self._names_materials = False
         self._amendments: dict[str, Amendments] = {}
 
     def add(self, message: Message) -> None:
         self._all_have_times &= message.known_time is not None
+        self._names_materials |= getattr(message, "material", None) is not None
         key = self._order(message)
         is_new = self._store.add(key, message)
         if message.kind in AMENDMENTS and message.asset not in self._amendments:
@@ -85,13 +88,16 @@ class Campaign:
     def interleaved(self) -> Iterator[Message]:
         """As rigs running side by side would send them: by time if all have one, or else by cycle.
 
-        An asset with a retraction, a close or an offset has all its messages given as they came.
+        An asset with a set-up, a retraction, a close or an offset has all its messages given as they came.
+        Tests that name materials and have no times go one after another, so that they can learn.
         """
         which = 1 if self._all_have_times else 0
         streams = (
             self._amendments[asset].as_sent() if asset in self._amendments else self._store.entries(asset)
             for asset in self.assets
         )
+        if self._names_materials and not self._all_have_times:
+            return (message for stream in streams for _, message in stream)
         merged = heapq.merge(*streams, key=lambda entry: entry[0][which])
         return (message for _, message in merged)
 

@@ -6,6 +6,7 @@ from pydantic import Field, JsonValue
 
 from sensors.envelope import MAX_CYCLE, Cycle, Envelope, Name
 from sensors.section import Number
+from sensors.setups import Sections, SetupMessage, Words
 
 Shift = Annotated[Number, Field(ge=-MAX_CYCLE, le=MAX_CYCLE)]
 
@@ -20,12 +21,30 @@ class CountMessage(Envelope):
 class CloseMessage(Envelope):
     """The test is over, and what follows under its name is a new specimen.
 
-    If that one has begun already, `next_from_cycle` is the cycle of its first message.
+    If that one has begun already, `next_from_cycle` is the cycle of its first message. The live twin
+    adds `whole_config` to the close of a test with no set-up, once it is served with another config.
     """
 
     kind: Literal["close"] = "close"
     cycle: Cycle
     next_from_cycle: Cycle | None = None
+    outcome: Literal["broke", "stopped"] | None = None
+    whole_config: Sections | None = None
+
+    def kept_setup(self) -> SetupMessage | None:
+        """What stands for the set-up of a test that ran under a config which is no longer served."""
+        if self.whole_config is None:
+            return None
+        return SetupMessage(asset=self.asset, whole_config=self.whole_config)
+
+
+class LeaveOutMessage(Envelope):
+    """The material must not learn from a test: the asset's latest, or that whose number is `test`."""
+
+    kind: Literal["leave_out"] = "leave_out"
+    cycle: Cycle = 0.0
+    test: Annotated[int, Field(ge=1, le=10**9, strict=True)] | None = None
+    reason: Words | None = None
 
 
 class RetractMessage(Envelope):

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, ValidationError
 
 from sensors.bookkeeping import CloseMessage as CloseMessage
 from sensors.bookkeeping import CountMessage as CountMessage
+from sensors.bookkeeping import LeaveOutMessage as LeaveOutMessage
 from sensors.bookkeeping import OffsetMessage as OffsetMessage
 from sensors.bookkeeping import RetractMessage as RetractMessage
 from sensors.envelope import Cycle, Envelope
@@ -19,6 +20,7 @@ from sensors.loads import StressRange as StressRange
 from sensors.loads import StressRatio as StressRatio
 from sensors.loads import forces_in_kn, ignored_load_keys
 from sensors.section import NonNegative, Number, Positive
+from sensors.setups import SetupMessage as SetupMessage
 from sensors.shaker.message import ShakerMessage
 
 MAX_CRACK_MM = 1e6
@@ -106,6 +108,8 @@ Message = (
     | CloseMessage
     | RetractMessage
     | OffsetMessage
+    | SetupMessage
+    | LeaveOutMessage
 )
 
 MESSAGE_TYPES: dict[str, type[Message]] = {
@@ -121,6 +125,8 @@ MESSAGE_TYPES: dict[str, type[Message]] = {
     "close": CloseMessage,
     "retract": RetractMessage,
     "offset": OffsetMessage,
+    "setup": SetupMessage,
+    "leave_out": LeaveOutMessage,
 }
 _FIELDS = {kind: frozenset(model.model_fields) for kind, model in MESSAGE_TYPES.items()}
 

@@ -21,6 +21,13 @@ _RANK = {
     "repair": 5,
     "close": 6,
 }
+# What the live twin writes into a message is no part of what was sent.
+_ADDED_BY_THE_TWIN = {"setup": ("whole_config", "learnt"), "close": ("whole_config",)}
+
+
+def as_sent(message: Message) -> Message:
+    added = _ADDED_BY_THE_TWIN.get(message.kind)
+    return message.model_copy(update=dict.fromkeys(added)) if added else message
 
 
 def message_digest(message: Message) -> str:
@@ -31,7 +38,8 @@ def message_digest(message: Message) -> str:
         return message.digest()
     if isinstance(message, OpticalMessage) and message.crack_mm == 0:
         message = message.model_copy(update={"crack_mm": None})
-    return hashlib.blake2b(message_json(message, default_ratios=True).encode(), digest_size=16).hexdigest()
+    text = message_json(as_sent(message), default_ratios=True)
+    return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
 
 def position(message: Message, cycles_per_s: float = 1.0) -> float:
@@ -41,6 +49,8 @@ def position(message: Message, cycles_per_s: float = 1.0) -> float:
 
 def order_key(message: Message, cycles_per_s: float = 1.0) -> OrderKey:
     """A total order on one asset's messages that ignores how they arrived. The last item is the digest."""
+    if message.kind == "setup":  # it describes the whole test, so it comes first whenever it was sent
+        return 0.0, 0.0, -1, "", "", message_digest(message)
     return (
         position(message, cycles_per_s),
         _time_s(message),

@@ -1,6 +1,6 @@
 """What programs can rely on, as lines of text. Run it on a release's tree to record that release:
 
-python tests/released_surface.py > tests/released-surface.txt
+python tests/released_surface.py >> tests/released-surface.txt
 """
 
 import ast

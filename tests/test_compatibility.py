@@ -1,4 +1,4 @@
-"""Whatever the release at commit 53f0d6d offered is still there. released-surface.txt is its record."""
+"""Whatever the releases at 53f0d6d and 7e5ba7e offered is still there. released-surface.txt records both."""
 
 import importlib
 import inspect

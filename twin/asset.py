@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pydantic_core import to_json
+
 from sensors.bank import Inspection, SensorBank
 from sensors.errors import InputError
 from sensors.flags import flag, flag_code
@@ -13,6 +15,7 @@ from sensors.messages import (
     LoadMessage,
     Message,
     RepairMessage,
+    SetupMessage,
     ShakerMessage,
     parse_message,
 )
@@ -20,6 +23,7 @@ from sensors.reading import Reading
 from twin.config import Config, parse_config
 from twin.config.geometry import PART_THROUGH
 from twin.config.law_rules import ignores_ratio
+from twin.config.setups import config_from_json, config_of
 from twin.crack import views
 from twin.crack.sites import SiteTracks
 from twin.crack.track import stated_clock
@@ -58,12 +62,14 @@ class AssetTwin:
     """Feed it one asset's messages in order of cycle, each once; `twin.estimates` sorts them for you."""
 
     def __init__(self, config: Config, asset: str = "asset") -> None:
-        self.config, self.asset = config.for_asset(asset), asset
-        self._start()
+        self.defaults, self.asset = config.for_asset(asset), asset
+        self._start(self.defaults)
 
-    def _start(self) -> None:
-        self.__dict__ = {"config": self.config, "asset": self.asset}
-        self.clock, self._sensors, self._cycle = stated_clock(self.config), SensorBank(), 0.0
+    def _start(self, config: Config) -> None:
+        """`config` is that of the test: a set-up's, or else the defaults."""
+        clock = stated_clock(config)
+        self.__dict__ = {"defaults": self.defaults, "asset": self.asset}
+        self.config, self.clock, self._sensors, self._cycle = config, clock, SensorBank(), 0.0
         self.stress_ratio = self._ratio_before = self.clock.at(0.0).loading.ruling_ratio
         # The last message if it was a load, and the cycle of two that contradict each other.
         self._last_load: LoadMessage | None = None
@@ -98,7 +104,9 @@ class AssetTwin:
             estimate = self.shaker.feed(message, self.cracks if self._has_crack_model else None)
             self._doubted, self._shaken_to = None, estimate.cycle or 0.0
         elif isinstance(message, CloseMessage):
-            self._start()
+            self._start(self.defaults)
+        elif isinstance(message, SetupMessage):
+            self._set_up(message)
         elif not isinstance(message, Inspection | CountMessage | LoadMessage | RepairMessage):
             raise InputError(f"a twin takes no {message.kind} message", "`twin.estimates` does.")
         elif message.cycle < self._cycle:
@@ -131,10 +139,16 @@ class AssetTwin:
             last.flags.append(_CLOSED)
             self.feed(message)
             return last
-        if (estimate := self.feed(message)) or isinstance(message, ShakerMessage):
+        if (estimate := self.feed(message)) or isinstance(message, ShakerMessage | SetupMessage):
             return estimate
         estimate = self._finished(self._estimate_at(message.cycle), message)
         return estimate if estimate.crack_mm_p50 is not None or isinstance(message, RepairMessage) else None
+
+    def _set_up(self, message: SetupMessage) -> None:
+        if self._cycle or self.__dict__.keys() & {"cracks", "shaker"}:
+            cure = "Feed a twin its set-up first; `twin.estimates` sorts messages for you."
+            raise InputError("this set-up comes after its test has begun", cure, f"asset {self.asset}")
+        self._start(config_of(self.defaults, message))
 
     def _reach(self, cycle: float) -> None:
         """The rig has come this far, which bears out a doubted cycle on the way."""
@@ -269,12 +283,15 @@ class AssetTwin:
 
     def to_bytes(self) -> bytes:
         """A checkpoint, valid for the same config and `engine_fingerprint()`."""
-        return checkpoint.dumps(self.__dict__, self.config)
+        own = b"" if self.config is self.defaults else to_json(self.config.document)
+        state = {name: value for name, value in self.__dict__.items() if name != "defaults"}
+        return checkpoint.dumps((own, checkpoint.dumps(state, self.config)), self.config)
 
     @classmethod
     def from_bytes(cls, config: Config, asset: str, data: bytes) -> "AssetTwin":
         twin = cls(config, asset)
-        twin.__dict__.update(checkpoint.loads(data, twin.config))
+        own, state = checkpoint.loads(data, twin.config)  # a set-up's config is needed to read the rest
+        twin.__dict__.update(checkpoint.loads(state, config_from_json(own) if own else twin.config))
         return twin
 
 

@@ -1,14 +1,15 @@
-"""The history of a recorded asset that has retractions, closes or offsets, as the live twin would file it."""
+"""The history of a recorded asset that has set-ups, retractions, closes or offsets, filed as if live."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 from replay.collection.store import Entry, MessageStore
 from sensors.history.filing import Filing, Place, file_all
 from sensors.history.notes import BOUNDARIES, Note, brief_fields
-from sensors.messages import Message
-from sensors.ordering import OrderKey
+from sensors.messages import CloseMessage, Message, SetupMessage
+from sensors.ordering import OrderKey, order_key
 
 
 class Amendments:
@@ -18,11 +19,15 @@ class Amendments:
         self._store, self._asset, self._order = store, asset, order
         self._arrivals = store.digests(asset)[:-1]
         self._since_boundary: set[str] | None = None
+        # By arrival. Two specimens' set-ups may have been sent alike, and have learnt different things.
+        self._setups: dict[int, SetupMessage] = {}
 
     def see(self, message: Message, digest: str, is_new: bool) -> None:
         recent = self._since_boundary
         if not is_new and (recent is None or digest in recent or not self._note(0, digest).may_recur):
             return
+        if isinstance(message, SetupMessage):
+            self._setups[len(self._arrivals)] = message
         self._arrivals.append(digest)
         self.__dict__.pop("_filed", None)
         if message.kind in BOUNDARIES:
@@ -31,13 +36,36 @@ class Amendments:
             recent.add(digest)
 
     def as_sent(self) -> Iterator[Entry]:
-        return (self._store.entry(self._asset, digest) for digest in self._arrivals)
+        for arrival, digest in enumerate(self._arrivals):
+            key, message = self._store.entry(self._asset, digest)
+            if setup := self._setups.get(arrival):  # it is sent at its own time, though it is used first
+                time = setup.known_time
+                key, message = (setup.cycle, time.timestamp() if time else 0.0, *key[2:]), setup
+            yield key, message
 
     def history(self) -> Iterator[Message]:
         _, notes, places = self._filed
-        filed = [(place, note.digest) for note in notes if (place := places.get(note.arrival))]
-        filed.sort(key=lambda item: (item[0].test, item[0].order_key(self._message(item[1]), self._order)))
-        return (place.shifted(self._message(digest)) for place, digest in filed)
+        filed = [(place, note) for note in notes if (place := places.get(note.arrival))]
+        filed.sort(key=lambda item: item[0].test)
+        for _, own in itertools.groupby(filed, lambda item: item[0].test):
+            yield from self._one_test(list(own))
+
+    def _one_test(self, filed: list[tuple[Place, Note]]) -> Iterator[Message]:
+        setup = next((self._setups[note.arrival] for _, note in filed if note.kind == "setup"), None)
+        closes = (self._message(note.digest) for _, note in filed if note.kind == "close")
+        if setup is None and isinstance(close := next(closes, None), CloseMessage):
+            setup = close.kept_setup()
+        order = self._order_under(setup)
+        filed.sort(key=lambda item: item[0].order_key(self._message(item[1].digest), order))
+        yield from [setup] if setup else ()
+        yield from (
+            place.shifted(self._message(note.digest)) for place, note in filed if note.kind != "setup"
+        )
+
+    def _order_under(self, setup: SetupMessage | None) -> Callable[[Message], OrderKey]:
+        if setup is None or (setup.whole_config is None and setup.cycles_per_s(None) is None):
+            return self._order
+        return partial(order_key, cycles_per_s=setup.cycles_per_s(None) or 1.0)
 
     def troubles(self) -> str:
         return self._filed[0].retractions.troubles()
@@ -56,7 +84,12 @@ class Amendments:
 
     def _note(self, arrival: int, digest: str) -> Note:
         key, message = self._store.entry(self._asset, digest)
-        return dataclasses.replace(Note.of(arrival, digest, brief_fields(message), 1.0), position=key[0])
+        note = Note.of(arrival, digest, brief_fields(message), 1.0)
+        if message.kind != "shaker":
+            return note
+        if self._setups:
+            key = self._order_under(self._setups[max(self._setups)])(message)
+        return dataclasses.replace(note, position=key[0])
 
     def _message(self, digest: str) -> Message:
         return self._store.entry(self._asset, digest)[1]

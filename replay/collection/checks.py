@@ -45,6 +45,8 @@ class AssetSurvey:
         if isinstance(message, ShakerMessage):
             self._see_shaker(message)
             return
+        if message.kind == "setup":  # a correction comes first in its test, whatever its time
+            return
         where = f"cycle {message.cycle:,.10g}"
         if message.cycle % 1:
             self._note("the cycle is not a whole number; is the column in kilocycles?", where)

@@ -20,11 +20,13 @@ from sensors.errors import InputError, shown
 from sensors.messages import MESSAGE_TYPES
 
 _ENVELOPE = ("asset", "cycle", "time", "id", "site", "sensor")
+_NOT_OWN = (*_ENVELOPE, "whole_config")
 # The columns that make a row a reading of each kind.
 _READINGS = {"optical": (CRACK,), "lamb": LAMB_FEATURES, **{kind: (each,) for kind, each in GAUGES.items()}}
-_KINDS = {squashed(kind): kind for kind in MESSAGE_TYPES if kind not in ("shaker", "lamb_waveform")}
+_NOT_IN_TABLES = ("shaker", "lamb_waveform", "setup", "leave_out")
+_KINDS = {squashed(kind): kind for kind in MESSAGE_TYPES if kind not in _NOT_IN_TABLES}
 _OWN_FIELDS = {
-    kind: {name: info for name, info in MESSAGE_TYPES[kind].model_fields.items() if name not in _ENVELOPE}
+    kind: {name: info for name, info in MESSAGE_TYPES[kind].model_fields.items() if name not in _NOT_OWN}
     for kind in _KINDS.values()
 }
 

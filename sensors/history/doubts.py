@@ -176,7 +176,8 @@ class Doubts:
         self._tests: dict[int, _Test] = defaultdict(_Test)
 
     def see(self, mark: Mark, test: int) -> None:
-        self._tests[test].see(mark)
+        if mark.note.kind != "setup":  # its cycle says nothing of the counter
+            self._tests[test].see(mark)
 
     def cycle_fell(self, open_test: int) -> str:
         """Stays until the history is mended: the counter may well pass its old value again."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sensors.envelope import MAX_CYCLE
 from sensors.history import retraction
-from sensors.history.notes import AMENDMENTS, BOUNDARIES, Note
+from sensors.history.notes import AMENDMENTS, BOUNDARIES, REMARKS, Note
 from sensors.messages import Message, ShakerMessage
 from sensors.ordering import OrderKey, message_digest
 
@@ -58,6 +58,8 @@ class Filing:
         self._latest_s = -math.inf
         self._last_boundary: _Moment = (-math.inf, -math.inf)
         self.awaits_next = False
+        # For each test, the arrivals of its set-ups. The last one stands, and the others are corrected by it.
+        self.setups: dict[int, list[int]] = {}
 
     @property
     def open_test(self) -> int:
@@ -96,7 +98,7 @@ class Filing:
             if note.kind not in BOUNDARIES:
                 stretch.append((moment, note))
                 continue
-            split, old = _restart([each.position for _, each in stretch], note), self._places[-1]
+            split, old = _restart([each for _, each in stretch], note), self._places[-1]
             self._starts.append(stretch[split][0] if split < len(stretch) else moment)
             self._last_boundary, stretch = moment, stretch[split:]
             if note.kind == "close":
@@ -123,6 +125,11 @@ def file_all(notes: Sequence[Note]) -> tuple[Filing, dict[int, Place]]:
         if (note.digest, place := places.get(note.arrival)) in taken:
             places.pop(note.arrival, None)
         taken.add((note.digest, place))
+    setups = {note.arrival for note in standing if note.kind == "setup"}
+    for arrival in [arrival for arrival in places if arrival in setups]:
+        if earlier := filing.setups.setdefault(places[arrival].test, []):
+            del places[earlier[-1]]
+        earlier.append(arrival)
     return filing, places
 
 
@@ -134,15 +141,17 @@ def _without_repeats(notes: Sequence[Note], withdrawn: set[int]) -> tuple[list[N
     """
     standing: list[Note] = []
     seen: set[str] = set()
-    # A load that was wrong for one specimen may be right for the next. A slip is not made twice.
-    slips = {note.digest for note in notes if note.arrival in withdrawn and note.kind != "load"}
+    # A load or a set-up that was wrong for one specimen may be right for the next. A slip is not made twice.
+    slips = {
+        note.digest for note in notes if note.arrival in withdrawn and note.kind not in ("load", "setup")
+    }
     copies: list[Note] = []
     last_position = 0.0
     for note in notes:
         is_copy = note.digest in seen
         seen.add(note.digest)
         is_same_slip = note.digest in slips and note.fields.get("crack_mm")
-        if note.arrival in withdrawn or note.kind == "retract" or is_same_slip:
+        if note.arrival in withdrawn or note.kind in REMARKS or is_same_slip:
             continue
         if is_copy:
             if note.digest not in slips:
@@ -151,16 +160,19 @@ def _without_repeats(notes: Sequence[Note], withdrawn: set[int]) -> tuple[list[N
         if note.kind not in BOUNDARIES:
             standing += [copy for copy in copies if last_position <= copy.position <= note.position]
         standing.append(note)
-        copies, last_position = [], 0.0 if note.kind in BOUNDARIES else note.position
+        copies = []
+        if note.kind != "setup":
+            last_position = 0.0 if note.kind in BOUNDARIES else note.position
     return standing, bool(copies)
 
 
-def _restart(positions: list[float], boundary: Note) -> int:
+def _restart(stretch: list[Note], boundary: Note) -> int:
     """The index at which a boundary takes effect: where the count fell, if it was sent after the fact."""
     is_offset = boundary.kind == "offset"
     named = boundary.position if is_offset else boundary.fields.get("next_from_cycle")
     if named is None:
-        return len(positions)
+        return len(stretch)
+    positions = _positions(stretch, None if is_offset else named)
     highest_since = list(itertools.accumulate(reversed(positions), max))[::-1]
     falls = []
     for index, (before, after) in enumerate(itertools.pairwise(positions), 1):
@@ -171,3 +183,12 @@ def _restart(positions: list[float], boundary: Note) -> int:
         if after < before and (is_named or is_lasting):
             falls.append((is_named, before - after, index))
     return max(falls)[-1] if falls else len(positions)
+
+
+def _positions(stretch: list[Note], named: float | None) -> list[float]:
+    """A set-up goes with the message that follows it, unless a close names its own cycle."""
+    positions, following = [], math.inf
+    for note in reversed(stretch):
+        following = following if note.kind == "setup" and note.position != named else note.position
+        positions.append(following)
+    return positions[::-1]

@@ -10,8 +10,10 @@ from sensors.envelope import is_unset
 from sensors.messages import LoadMessage, Message, RetractMessage, message_json
 
 BOUNDARIES = frozenset({"close", "offset"})
-# These change how other messages are filed.
-AMENDMENTS = BOUNDARIES | {"retract"}
+# These speak of the record. They belong to no test, and no twin sees them.
+REMARKS = frozenset({"retract", "leave_out"})
+# These change how other messages are filed or used.
+AMENDMENTS = BOUNDARIES | REMARKS | {"setup"}
 # These change a test without looking at it. `AssetTwin.feed` gives no estimate for them.
 CHANGES = frozenset({"load", "repair", "close"})
 _LONGEST_LIST_KEPT = 100
@@ -47,7 +49,7 @@ class Note:
     @property
     def may_recur(self) -> bool:
         """With neither a time nor an id, the next specimen may send the very same message."""
-        return self.time_s is None and "id" not in self.fields and self.kind not in AMENDMENTS
+        return self.time_s is None and "id" not in self.fields and self.kind not in BOUNDARIES | REMARKS
 
     def __str__(self) -> str:
         if "cycle" in self.fields:

@@ -20,11 +20,10 @@ from twin.config.law_rules import inherited_prior_doubts, retardation_doubts
 from twin.config.load import check_load_suits
 from twin.config.overrides import for_asset, overridden
 from twin.config.reading import halving_doubts, setup_of
-from twin.config.root import FORMAT_VERSION, Config
+from twin.config.root import FORMAT_VERSION, TEST_SECTIONS, WHOLE_FLEET, Config
 
 log = logging.getLogger(__name__)
 
-_WHOLE_FLEET = ("assets", "input", "mqtt", "service", "webhook", "format_version")
 _SPECIMENS_OWN: tuple[str, ...] = ("geometry", "load", "failure")
 
 
@@ -67,9 +66,14 @@ def parse_config(
     config = _validated(document, (), name, text)
     shared = {key: value for key, value in document.items() if key != "assets"}
     for asset, overrides in config.assets.items():
-        if fixed := [section for section in overrides if section in _WHOLE_FLEET]:
+        if fixed := [section for section in overrides if section in WHOLE_FLEET]:
             place = _place(name, text, ("assets", asset, fixed[0]))
             raise InputError(f"[{fixed[0]}] cannot differ between assets", "Move it to the top level.", place)
+        whole = overrides.get("own_sections", [])
+        if not isinstance(whole, list) or any(section not in TEST_SECTIONS for section in whole):
+            cure = f"List some of {', '.join(TEST_SECTIONS)}."
+            place = _place(name, text, ("assets", asset, "own_sections"))
+            raise InputError("own_sections should be a list of names of sections", cure, place)
         try:
             config._by_asset[asset] = _validated(for_asset(shared, overrides), ("assets", asset), name, text)
         except InputError as error:

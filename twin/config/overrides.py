@@ -32,8 +32,11 @@ _ALTERNATIVES = {
 
 
 def for_asset(shared: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """An asset with another law inherits no key that its law has no place for."""
-    merged = overridden(shared, overrides)
+    """It inherits nothing of the sections in `own_sections`, and no key that its law has no place for."""
+    whole = overrides.get("own_sections")
+    if isinstance(whole, list | tuple):
+        shared = {name: section for name, section in shared.items() if name not in whole}
+    merged = overridden(shared, {name: own for name, own in overrides.items() if name != "own_sections"})
     kind = law_kind(merged)
     if kind not in ("paris", law_kind(shared)) and "walker_gamma" not in overrides["growth"]:
         merged["growth"] = {key: value for key, value in merged["growth"].items() if key != "walker_gamma"}

@@ -31,6 +31,8 @@ from twin.config.shaker import ShakerSection
 from twin.config.webhook import WebhookSection
 
 FORMAT_VERSION = 1
+# These belong to the installation, and cannot differ between assets or tests.
+WHOLE_FLEET = ("assets", "input", "mqtt", "service", "webhook", "format_version")
 Sensor = Annotated[
     OpticalSensor | LambSensor | ComplianceSensor | PotentialDropSensor, Field(discriminator="kind")
 ]
@@ -120,6 +122,11 @@ class Config(Section):
         """The config as the user wrote it, with no defaults filled in. Copy before changing."""
         return self._document
 
+    @property
+    def test_sections(self) -> dict[str, Any]:
+        """The part of `document` that describes a test."""
+        return {name: section for name, section in self._document.items() if name not in WHOLE_FLEET}
+
     def for_asset(self, asset: str) -> "Config":
         return self._by_asset.get(asset, self) if self.assets else self  # a private attribute is slow
 
@@ -127,3 +134,6 @@ class Config(Section):
         """Where a message belongs in its asset's history."""
         shaker = self.for_asset(message.asset).shaker
         return order_key(message, shaker.cycles_per_s if shaker and shaker.cycles_per_s else 1.0)
+
+
+TEST_SECTIONS = tuple(name for name in Config.model_fields if name not in WHOLE_FLEET)

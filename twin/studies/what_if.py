@@ -19,7 +19,7 @@ _DIGITS = 3
 
 
 def copy_of(twin: AssetTwin) -> AssetTwin:
-    return AssetTwin.from_bytes(twin.config, twin.asset, twin.to_bytes())
+    return AssetTwin.from_bytes(twin.defaults, twin.asset, twin.to_bytes())
 
 
 def load_fields(config: Config) -> list[str]:
