@@ -39,12 +39,16 @@ class CloseMessage(Envelope):
 
 
 class LeaveOutMessage(Envelope):
-    """The material must not learn from a test: the asset's latest, or that whose number is `test`."""
+    """The material must not learn from a test: the asset's latest, or that whose number is `test`.
+
+    With `undo`, the test is taken back in. The last such message for a test stands.
+    """
 
     kind: Literal["leave_out"] = "leave_out"
     cycle: Cycle = 0.0
     test: Annotated[int, Field(ge=1, le=10**9, strict=True)] | None = None
     reason: Words | None = None
+    undo: Annotated[bool, Field(strict=True)] | None = None
 
 
 class RetractMessage(Envelope):

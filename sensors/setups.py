@@ -57,15 +57,21 @@ class SetupMessage(Envelope):
     def awaits_lesson(self) -> bool:
         return self.material is not None and self.learnt is None and self.use_learnt is not False
 
-    def cycles_per_s(self, default: float | None) -> float | None:
-        """The rate that puts a shaker's seconds among this test's cycles."""
+    @property
+    def cycles_per_s(self) -> float | None:
+        """The rate that puts a shaker's seconds among this test's cycles; None if the defaults decide."""
         shaker = (self.config if self.whole_config is None else self.whole_config).get("shaker")
         rate = shaker.get("cycles_per_s") if isinstance(shaker, dict) else None
-        if isinstance(rate, int | float) and rate > 0:
+        if isinstance(rate, int | float) and 0 < rate < 1e9:
             return float(rate)
-        return default if self.whole_config is None else None
+        return None if self.whole_config is None else 1.0
 
 
 def material_key(name: str) -> str:
     """Names that differ only in case or spacing are one material."""
     return " ".join(name.casefold().split())
+
+
+def numbered(asset: str, test: int) -> str:
+    """Successive tests under one name are told apart by their numbers. `test` counts from 0."""
+    return f"{asset} #{test + 1}" if test else asset

@@ -1,7 +1,11 @@
 """What the dashboard may ask about a fleet. The service answers from its store, a report from memory."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+if TYPE_CHECKING:
+    from sensors.messages import CloseMessage, SetupMessage
+    from twin.config import Config
 
 Row = dict[str, Any]
 # The health of a service that is still importing or compiling.
@@ -26,6 +30,12 @@ class FleetSource(Protocol):
     def history(self, asset: str) -> list[Row]:
         """Every estimate of one asset, in order; empty if the asset is unknown."""
 
+    def newest(self, asset: str) -> Row | None:
+        """One asset's newest estimate."""
+
+    def last_test(self, asset: str) -> list[Row]:
+        """As `history`, or only its part since the close before the newest estimate."""
+
     def details(self, asset: str) -> Row:
         """`AssetTwin.details()` of one asset; empty if the asset is unknown."""
 
@@ -39,11 +49,76 @@ class FleetSource(Protocol):
         """Prometheus' text format."""
 
 
+class Card(NamedTuple):
+    """One test of a live twin. `test` counts from 0, and `latest_test` is the last under this name.
+
+    `loads` are the fields of its last load messages, in order of cycle, with any counter offset added.
+    """
+
+    asset: str
+    test: int
+    latest_test: int
+    config: "Config"
+    setup: "SetupMessage | None"
+    close: "CloseMessage | None"
+    loads: list[Row]
+    left_out: str | None
+    has_estimates: bool
+
+
+class Records(Protocol):
+    """What a live twin knows of its tests and materials. Safe from any thread; raises InputError."""
+
+    def in_view(self, most_closed: int | None) -> tuple[list[tuple[Card, Row | None]], int]:
+        """Each name's latest test with its newest estimate, and how many closed ones are left out."""
+
+    def card(self, asset: str, test: int | None = None) -> Card | None:
+        """Of the latest test under this name, unless another is chosen."""
+
+    def stamp(self, card: Card) -> object:
+        """Changes whenever the test's estimates do."""
+
+    def estimates(self, card: Card) -> list[Row]:
+        """As they are known now."""
+
+    def last_estimates(self, card: Card, count: int) -> list[tuple[float, Row]]:
+        """The newest first, each with the time at which its message came, in seconds since 1970."""
+
+    def as_issued(self, card: Card, if_corrected: bool = False) -> list[Row]:
+        """As they were first published. With `if_corrected`, none unless some have changed since."""
+
+    def corrections(self, card: Card) -> list[Row]:
+        """Each one's `made_at` and `cause`, and the newest estimate `before` it."""
+
+    def details(self, card: Card) -> Row:
+        """`AssetTwin.details()` just before the test's close."""
+
+    def tests(self) -> list[Row]:
+        """A line for each test that has a set-up or a close."""
+
+    def materials(self) -> list[Row]:
+        """Each one's `name`, and its numbers of `closed` and `running` tests."""
+
+    def of_material(self, name: str, most: int) -> list[Card]:
+        """Its latest tests, the latest first."""
+
+    def names(self) -> list[str]:
+        """Those in use, and those that the config lists."""
+
+    def defaults(self, asset: str) -> "Config":
+        """What the served config gives a test of this name."""
+
+    def expectation(
+        self, fields: Mapping[str, Any], crack_mm: float | None
+    ) -> tuple["SetupMessage", Row | None]:
+        """A set-up as it would be journalled, and its first estimate for a crack of this size."""
+
+
 class Bench(Protocol):
     """What a person may ask of a live twin, and do to it. Safe from any thread; raises InputError."""
 
-    def cycles_per_s(self, asset: str) -> float | None:
-        """The pace of the test, if the config states it."""
+    @property
+    def records(self) -> Records: ...
 
     def setup(self, asset: str) -> Row:
         """What the forms need to know, of an asset that need not exist; `as_of` dates its newest estimate."""
@@ -89,6 +164,12 @@ class RecordedFleet:
 
     def history(self, asset: str) -> list[Row]:
         return list(self._histories.get(asset, []))
+
+    def newest(self, asset: str) -> Row | None:
+        return self._histories[asset][-1] if asset in self._histories else None
+
+    def last_test(self, asset: str) -> list[Row]:
+        return self.history(asset)
 
     def details(self, asset: str) -> Row:
         return self._details(asset) if self._details and asset in self._histories else {}

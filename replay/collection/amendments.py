@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 from replay.collection.store import Entry, MessageStore
 from sensors.history.filing import Filing, Place, file_all
-from sensors.history.notes import BOUNDARIES, Note, brief_fields
+from sensors.history.notes import BOUNDARIES, Note, at_own_rates, brief_fields
 from sensors.messages import CloseMessage, Message, SetupMessage
 from sensors.ordering import OrderKey, order_key
 
@@ -24,7 +24,7 @@ class Amendments:
 
     def see(self, message: Message, digest: str, is_new: bool) -> None:
         recent = self._since_boundary
-        if not is_new and (recent is None or digest in recent or not self._note(0, digest).may_recur):
+        if not is_new and (recent is None or digest in recent or not self._note(-1, digest).may_recur):
             return
         if isinstance(message, SetupMessage):
             self._setups[len(self._arrivals)] = message
@@ -55,17 +55,13 @@ class Amendments:
         closes = (self._message(note.digest) for _, note in filed if note.kind == "close")
         if setup is None and isinstance(close := next(closes, None), CloseMessage):
             setup = close.kept_setup()
-        order = self._order_under(setup)
+        rate = setup and setup.cycles_per_s
+        order = partial(order_key, cycles_per_s=rate) if rate else self._order
         filed.sort(key=lambda item: item[0].order_key(self._message(item[1].digest), order))
         yield from [setup] if setup else ()
         yield from (
             place.shifted(self._message(note.digest)) for place, note in filed if note.kind != "setup"
         )
-
-    def _order_under(self, setup: SetupMessage | None) -> Callable[[Message], OrderKey]:
-        if setup is None or (setup.whole_config is None and setup.cycles_per_s(None) is None):
-            return self._order
-        return partial(order_key, cycles_per_s=setup.cycles_per_s(None) or 1.0)
 
     def troubles(self) -> str:
         return self._filed[0].retractions.troubles()
@@ -79,17 +75,14 @@ class Amendments:
     @cached_property
     def _filed(self) -> tuple[Filing, list[Note], dict[int, Place]]:
         notes = [self._note(arrival, digest) for arrival, digest in enumerate(self._arrivals)]
+        notes, _ = at_own_rates(notes, 1.0)
         filing, places = file_all(notes)
         return filing, notes, places
 
     def _note(self, arrival: int, digest: str) -> Note:
         key, message = self._store.entry(self._asset, digest)
-        note = Note.of(arrival, digest, brief_fields(message), 1.0)
-        if message.kind != "shaker":
-            return note
-        if self._setups:
-            key = self._order_under(self._setups[max(self._setups)])(message)
-        return dataclasses.replace(note, position=key[0])
+        note = Note.of(arrival, digest, brief_fields(self._setups.get(arrival, message)), 1.0)
+        return dataclasses.replace(note, position=key[0]) if message.kind == "shaker" else note
 
     def _message(self, digest: str) -> Message:
         return self._store.entry(self._asset, digest)[1]

@@ -1,13 +1,14 @@
 """What the history needs to know of a message: everything but its long arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
 from pydantic_core import from_json
 
 from sensors.envelope import is_unset
-from sensors.messages import LoadMessage, Message, RetractMessage, message_json
+from sensors.messages import CloseMessage, LoadMessage, Message, RetractMessage, SetupMessage, message_json
 
 BOUNDARIES = frozenset({"close", "offset"})
 # These speak of the record. They belong to no test, and no twin sees them.
@@ -72,4 +73,26 @@ def brief_fields(message: Message) -> dict[str, Any]:
     del fields["asset"]
     if message.time is not None:
         fields["time"] = message.time.isoformat()
+    setup = message.kept_setup() if isinstance(message, CloseMessage) else message
+    if isinstance(setup, SetupMessage) and (rate := setup.cycles_per_s):
+        fields["cycles_per_s"] = rate
     return fields
+
+
+def at_own_rates(notes: Sequence[Note], cycles_per_s: float) -> tuple[list[Note], float]:
+    """With a shaker's seconds counted at the rate that their test states; and the rate since the last close.
+
+    `notes` are in order of arrival, and were made with `cycles_per_s`.
+    """
+    rates, stretches = {}, [0]
+    for note in notes:
+        if "cycles_per_s" in note.fields:
+            rates[stretches[-1]] = note.fields["cycles_per_s"]
+        stretches.append(stretches[-1] + (note.kind == "close"))
+    rated = [
+        replace(note, position=note.fields["elapsed_s"] * rates[stretch])
+        if stretch in rates and "cycle" not in note.fields
+        else note
+        for note, stretch in zip(notes, stretches, strict=False)
+    ]
+    return rated, rates.get(stretches[-1], cycles_per_s)

@@ -1,4 +1,4 @@
-"""What `twin retract`, `twin offset` and `twin close` share: one message, to a broker or a stopped twin."""
+"""What `twin retract`, `offset`, `close` and `leave-out` share: a message to a broker or a stopped twin."""
 
 import contextlib
 import logging
@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sensors.errors import InputError, nearest, shown
+from sensors.errors import InputError
 from sensors.messages import Message, message_json, parse_message
 
 log = logging.getLogger(__name__)
@@ -40,15 +40,16 @@ def send(fields: dict[str, Any], mqtt: str | None, state: Path | None) -> None:
 def _journal(message: Message, folder: Path) -> None:
     from sensors.ordering import order_key
     from twin.service.storage.journal import Journal, Origin
+    from twin.service.storage.moving import check_is_here
     from twin.service.storage.progress import ProgressTable
     from twin.service.storage.store import Store, explaining
 
     with contextlib.closing(Store(folder, create=False)) as store, explaining(folder), store.transaction():
         journal = Journal(ProgressTable(store.db))
-        if (asset := journal.progress.assets.get(message.asset)) is None or asset.moved:
-            guess = None if asset else nearest(message.asset, journal.progress.assets)
-            cure = f"Did you mean {shown(guess)}?" if guess else "`twin export` lists its assets."
-            raise InputError(f"there is no asset {shown(message.asset)} here", cure, str(folder))
+        check_is_here(
+            message.asset, [name for name, each in journal.progress.assets.items() if not each.moved], folder
+        )
+        asset = journal.progress.assets[message.asset]
         journal.add(message, order_key(message), Origin(time.time_ns()))
         journal.refile()
         if trouble := journal.history(asset).filing.retractions.troubles(message.id):

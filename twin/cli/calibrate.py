@@ -50,7 +50,8 @@ def command(
 
 
 def _growth_rows(result: Calibration) -> list[dict[str, Any]]:
-    population, prior = result.population, result.config.prior
+    population = result.population
+    prior = result.config.for_asset(result.taught_by[0]).prior if result.taught_by else None
     if population is None or prior is None or prior.ln_c_m_mean is None:
         return []
     return [

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from twin.cli.amending import AssetArgument, StoppedStateOption, send
-from twin.cli.live_options import OptionalMqttOption
+from twin.cli.live_options import OptionalMqttOption, Outcome
 
 
 def command(
@@ -19,6 +19,10 @@ def command(
     ] = None,
     mqtt: OptionalMqttOption = None,
     state: StoppedStateOption = None,
+    outcome: Annotated[
+        Outcome | None, typer.Option(help="Whether the part broke, or the test was stopped.")
+    ] = None,
 ) -> None:
     """End a test: its alerts clear, its history stays, and a new specimen may follow under its name."""
-    send({"asset": asset, "kind": "close", "cycle": cycle, "next_from_cycle": next_from_cycle}, mqtt, state)
+    fields = {"cycle": cycle, "next_from_cycle": next_from_cycle, "outcome": outcome and outcome.value}
+    send({"asset": asset, "kind": "close", **fields}, mqtt, state)

@@ -24,7 +24,13 @@ from twin.cli.options import (
 )
 from twin.cli.output import print_rows
 from twin.config import load_config
-from twin.studies.campaign import estimate_rows, only_specimen, read_failures, read_recordings
+from twin.studies.campaign import (
+    estimate_rows,
+    only_specimen,
+    read_failures,
+    read_recordings,
+    with_setups_in_config,
+)
 from twin.studies.coverage_figure import coverage_figure
 from twin.studies.evaluation import (
     cross_validated,
@@ -100,7 +106,7 @@ def command(
         raise InputError("--by-flag and --by-asset give different tables", "Ask for one at a time.")
     check_plot(plot)
     config = load_config(config_path)
-    campaign = read_recordings(config, paths, skip_bad)
+    config, campaign = with_setups_in_config(config, read_recordings(config, paths, skip_bad))
     histories = {
         asset: list(only_specimen(campaign, asset))
         for asset in campaign.assets

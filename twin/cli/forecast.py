@@ -21,7 +21,7 @@ from twin.cli.options import ConfigArgument, Format, FormatOption, PathsArgument
 from twin.cli.output import print_rows
 from twin.config import Config, load_config
 from twin.fracture.loading import Loading
-from twin.studies.campaign import feed_all, only_specimen, read_recordings
+from twin.studies.campaign import feed_all, only_specimen, read_recordings, with_setups_in_config
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ def command(
     }
     what_if = _what_if({name: level for name, level in levels.items() if level is not None}, stress_ratio)
     config = load_config(config_path)
-    campaign = read_recordings(config, paths, skip_bad)
+    config, campaign = with_setups_in_config(config, read_recordings(config, paths, skip_bad))
     rows = [
         row
         for asset in with_progress(campaign.assets, "Assets", len(campaign.assets))

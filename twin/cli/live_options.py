@@ -1,5 +1,6 @@
 """Options that the commands around the live service share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -16,3 +17,8 @@ OptionalMqttOption = Annotated[str | None, _MQTT]
 StateOption = Annotated[
     Path, typer.Option("--state", metavar="DIR", help="The folder of the twin's journal.")
 ]
+
+
+class Outcome(StrEnum):
+    broke = "broke"
+    stopped = "stopped"

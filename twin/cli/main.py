@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import io
+import keyword
 import os
 import sys
 from collections.abc import Sequence
@@ -27,6 +28,10 @@ COMMANDS = {
     "retract": "Withdraw a message from a live twin.",
     "offset": "Tell a live twin that a rig's counter was reset.",
     "close": "End a test, so that its alerts clear and a new specimen can follow.",
+    "leave-out": "Keep a bad test out of what its material learns.",
+    "import": "Add past campaigns to a live twin, so that their material learns from them.",
+    "backup": "Copy a live twin whole, with its config.",
+    "archive": "Move closed tests out of a live twin, or restore them.",
     "export": "Print what a live twin has stored.",
     "move": "Move an asset from one live twin's state folder to another's.",
     "schema": "Print the JSON Schema of the messages.",
@@ -57,7 +62,8 @@ def _application(chosen: str | None) -> typer.Typer:
     )
     app.callback(invoke_without_command=True)(_overview)
     if chosen in COMMANDS:
-        app.command(chosen)(importlib.import_module(f"twin.cli.{chosen.replace('-', '_')}").command)
+        module = chosen.replace("-", "_") + "_" * keyword.iskeyword(chosen)
+        app.command(chosen)(importlib.import_module(f"twin.cli.{module}").command)
     else:
         for name, summary in COMMANDS.items():
             app.command(name, short_help=summary)(lambda: None)

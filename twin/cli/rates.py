@@ -14,7 +14,7 @@ from twin.cli.output import print_rows
 from twin.config import Config, load_config
 from twin.config.crack import GrowthSection
 from twin.fracture.reduction import Method
-from twin.studies.campaign import only_specimen, read_recordings
+from twin.studies.campaign import only_specimen, read_recordings, with_setups_in_config
 from twin.studies.rates.figure import save_rate_figure
 from twin.studies.rates.fit import PARIS, Fit, fit_law, threshold_mpa_sqrt_m
 from twin.studies.rates.laws import law_allows, law_to_fit
@@ -49,7 +49,7 @@ def command(
     if plot:
         check_figure_path(plot)
     config = load_config(config_path)
-    campaign = read_recordings(config, paths, skip_bad)
+    config, campaign = with_setups_in_config(config, read_recordings(config, paths, skip_bad))
     by_asset = {
         asset: [
             point

@@ -3,28 +3,28 @@
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from typing import IO, Annotated, Any
 
 import typer
 from pydantic_core import from_json, to_json
 
 from replay.campaign import Campaign
+from sensors.errors import InputError
 from sensors.history.notes import CHANGES
 from twin.cli.console import with_progress
 from twin.cli.destinations import check_plot
 from twin.cli.options import (
-    ConfigArgument,
     Format,
     FormatOption,
     InfluxOption,
-    PathsArgument,
     PlotOption,
     SchedulerOption,
     SkipBadOption,
     WorkersOption,
 )
 from twin.cli.output import print_estimates
-from twin.config import Config, load_config
+from twin.config import Config, load_config, parse_config
 from twin.studies.campaign import estimate_rows, read_recordings, twin_after
 
 Row = dict[str, Any]
@@ -32,8 +32,12 @@ _SPOOL_IN_MEMORY_BYTES = 16_000_000
 
 
 def command(
-    config_path: ConfigArgument,
-    paths: PathsArgument,
+    config_path: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="The TOML config. A .jsonl file with set-ups needs none.")
+    ],
+    paths: Annotated[
+        list[Path] | None, typer.Argument(metavar="PATH...", help="Recordings: files or folders.")
+    ] = None,
     influx: InfluxOption = None,
     plot: PlotOption = None,
     output_format: FormatOption = Format.table,
@@ -48,7 +52,12 @@ def command(
 
     In InfluxDB, estimates of messages with no time are placed from 2000-01-01 on, a millisecond a cycle.
     """
-    config = load_config(config_path)
+    if config_path.suffix.lower() == ".jsonl":
+        config, paths = parse_config({}), [config_path, *(paths or ())]
+    elif paths:
+        config = load_config(config_path)
+    else:
+        raise InputError("no recording is given", "Give the config, and then files or folders.")
     check_plot(plot)
     campaign = read_recordings(config, paths, skip_bad)
     inspections = campaign.inspections + changes * sum(campaign.kinds[kind] for kind in CHANGES)

@@ -13,8 +13,16 @@ from twin.asset import AssetTwin
 from twin.cli.console import with_progress
 from twin.cli.options import ConfigArgument, FailuresOption, PathsArgument, SkipBadOption
 from twin.config import load_config
+from twin.config.setups import with_assets
 from twin.fleet import RecordedFleet, Row
-from twin.studies.campaign import feed_all, read_failures, read_recordings, twin_after, without_last_close
+from twin.studies.campaign import (
+    feed_all,
+    last_setups,
+    read_failures,
+    read_recordings,
+    twin_after,
+    without_last_close,
+)
 from twin.web.report.page import Subject, report_html
 
 log = logging.getLogger(__name__)
@@ -62,6 +70,7 @@ def command(
     skipped = campaign.skipped + inspections - sum(map(len, histories.values()))
     remarks = [*([f"Bad rows left out: {skipped:,}."] if skipped else []), *campaign.warnings]
     recordings = [path.resolve().name for path in paths]
-    subject = Subject(config, config_path.name, read_text(config_path), recordings, remarks, true_lives)
+    described = with_assets(config, own) if (own := last_setups(config, campaign)) else config
+    subject = Subject(described, config_path.name, read_text(config_path), recordings, remarks, true_lives)
     out.write_text(report_html(RecordedFleet(histories, details), subject, charts), encoding="utf-8")
     log.info("wrote %s", out)

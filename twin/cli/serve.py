@@ -4,13 +4,14 @@ import contextlib
 import gc
 import logging
 import signal
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sensors.errors import InputError
 from twin.cli.live_options import OptionalMqttOption, StateOption
-from twin.cli.options import ConfigArgument, InfluxOption
+from twin.cli.options import InfluxOption
 
 log = logging.getLogger(__name__)
 # Windows has SIGBREAK for Ctrl-Break, which is also what a program there sends to stop another.
@@ -18,8 +19,14 @@ _STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGBRE
 
 
 def command(
-    config_path: ConfigArgument,
     state: StateOption,
+    config_path: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[CONFIG]",
+            help="Defaults for every test. If left out: those last served in this folder, if any.",
+        ),
+    ] = None,
     mqtt: OptionalMqttOption = None,
     influx: InfluxOption = None,
     http: Annotated[
@@ -36,14 +43,14 @@ def command(
     ] = False,
     entry: Annotated[
         bool,
-        typer.Option("--entry", help="Let the page enter readings and loads, retract, repair and close."),
+        typer.Option("--entry", help="Let the page set up tests, enter readings and loads, and close."),
     ] = False,
 ) -> None:
     """Run the live twin until SIGTERM or Ctrl-C, either of which lets it finish what has arrived."""
     from sensors.mqtt.topics import checked_filter
     from twin.config import load_config
 
-    config = load_config(config_path)
+    config = None if config_path is None else load_config(config_path)
     try:
         filters = [checked_filter(text) for text in topic or ()]
     except ValueError as error:

@@ -69,11 +69,10 @@ def parse_config(
         if fixed := [section for section in overrides if section in WHOLE_FLEET]:
             place = _place(name, text, ("assets", asset, fixed[0]))
             raise InputError(f"[{fixed[0]}] cannot differ between assets", "Move it to the top level.", place)
-        whole = overrides.get("own_sections", [])
-        if not isinstance(whole, list) or any(section not in TEST_SECTIONS for section in whole):
-            cure = f"List some of {', '.join(TEST_SECTIONS)}."
-            place = _place(name, text, ("assets", asset, "own_sections"))
-            raise InputError("own_sections should be a list of names of sections", cure, place)
+        if "own_sections" in overrides:
+            check_own_sections(
+                overrides["own_sections"], _place(name, text, ("assets", asset, "own_sections"))
+            )
         try:
             config._by_asset[asset] = _validated(for_asset(shared, overrides), ("assets", asset), name, text)
         except InputError as error:
@@ -81,6 +80,12 @@ def parse_config(
             raise InputError(error.cause, error.cure, place) from None
     config.input.take_setup(setup_of(config, table))
     return config
+
+
+def check_own_sections(names: Any, place: str) -> None:
+    if not isinstance(names, list) or any(name not in TEST_SECTIONS for name in names):
+        cure = f"List some of {', '.join(TEST_SECTIONS)}."
+        raise InputError("own_sections should be a list of names of sections", cure, place)
 
 
 def _with_loads_in_kn(document: Any) -> Any:

@@ -9,7 +9,7 @@ from pydantic_core import from_json, to_json
 from replay.values.forces import with_forces_in_kn
 from sensors.errors import InputError, shown
 from sensors.setups import Lesson, SetupMessage
-from twin.config.loading import parse_config
+from twin.config.loading import check_own_sections, parse_config
 from twin.config.overrides import for_asset, law_kind
 from twin.config.root import TEST_SECTIONS, WHOLE_FLEET, Config
 
@@ -73,6 +73,7 @@ def with_assets(config: Config, sections: Mapping[str, Document]) -> Config:
 def _check_sections(sections: Mapping[str, Any]) -> None:
     if fixed := [name for name in sections if name in WHOLE_FLEET]:
         raise InputError(f"[{fixed[0]}] is not part of a test", "Put it in the config file.", _PLACE)
+    check_own_sections(sections.get("own_sections", []), _PLACE)
     load = sections.get("load")
     if files := [key for key in load if key.startswith("spectrum")] if isinstance(load, dict) else []:
         cure = "Send the spectrum itself, as load.blocks or load.history_mpa."

@@ -14,14 +14,12 @@ from sensors.flags import flag_code
 from sensors.history.filing import Place
 from sensors.history.notes import Note
 from sensors.messages import Message, parse_message
-from twin.asset import AssetTwin
 from twin.config import Config
-from twin.feeding import respond
-from twin.fleet import Row
+from twin.fleet import Records, Row
 from twin.fracture.sites import site_name
-from twin.service.engine import ENTRIES_AFTER, Entry
+from twin.service.engine import twin_before
 from twin.service.ingest.submissions import Answer
-from twin.service.storage import checkpoints, notes
+from twin.service.storage import notes, register
 from twin.service.storage.keys import IDLE, IS_FILED, first_key, is_close, position, sort_key
 from twin.service.storage.progress import Progress
 from twin.service.storage.store import snapshot
@@ -53,16 +51,16 @@ class StoreBench:
         folder: Path,
         submit: Callable[[Message, float], Answer],
         acknowledge: Callable[[str, str, float | None], bool],
+        records: Records,
     ) -> None:
+        self.records = records
         self._config, self._folder, self._submit, self._acknowledge = config, folder, submit, acknowledge
 
-    def cycles_per_s(self, asset: str) -> float | None:
-        config = self._config.for_asset(asset)
-        return (config.shaker and config.shaker.cycles_per_s) or config.rig.frequency_hz
-
     def setup(self, asset: str) -> Row:
-        config = self._config.for_asset(asset)
+        with snapshot(self._folder) as db:
+            config, is_set_up = self._config_of(db, asset), bool(register.open_record(db, asset))
         found = {
+            "is_open": is_set_up,
             "has_crack_model": bool(config.geometry or config.joint),
             "geometry": config.geometry.kind if config.geometry else None,
             "notch_mm": config.geometry.notch_mm if config.geometry else None,
@@ -85,7 +83,7 @@ class StoreBench:
         last_cycle = max(0, math.ceil(position(newest[2]) - offset_cycles)) if is_open else 0
         return found | {
             "as_of": as_of,
-            "is_open": is_open,
+            "is_open": is_open or is_set_up,
             "last_cycle": None if is_doubted else last_cycle,
             "counts_seconds": bool(config.shaker and not config.shaker.cycles_per_s),
         }
@@ -104,12 +102,12 @@ class StoreBench:
 
     def trial(self, fields: Mapping[str, Any]) -> Row:
         message = self._parsed(fields)
-        if message.kind in ("retract", "offset"):
+        if message.kind in ("retract", "offset", "setup", "leave_out"):
             raise InputError(f"a {message.kind} message cannot be tried", "Send it; it can be retracted.")
         with snapshot(self._folder) as db:
             place = _open_place(db, message.asset)
-            key = sort_key(place.order_key(message, self._config.order_key), place.test)
-            twin = self._twin_before(db, message.asset, key)
+            key = sort_key(place.order_key(message, self._config_of(db, message.asset).order_key), place.test)
+            twin = twin_before(db, self._config, message.asset, key)
             query = f"SELECT max(sort_key) FROM journal WHERE asset = ? AND sort_key >= ? AND {IS_FILED}"
             (last_key,) = db.execute(query, (message.asset, first_key(place.test))).fetchone()
         found = try_message(twin, place.shifted(message))
@@ -123,13 +121,13 @@ class StoreBench:
     def what_if(
         self, asset: str, field: str, load: float | None, ratio: float | None, end_by: float | None
     ) -> Row:
-        if refusal := obstacle(self._config.for_asset(asset)):
-            raise refusal
         with snapshot(self._folder) as db:
+            if refusal := obstacle(self._config_of(db, asset)):
+                raise refusal
             if (row := db.execute(_NEWEST, (asset,)).fetchone()) is None:
                 raise InputError(f"there is no estimate for {shown(asset)}", "Enter a reading first.")
             check_is_settled(newest := from_json(row[0]))
-            twin = self._twin_before(db, asset, row[2] + b"\0")  # what came since has no estimate yet
+            twin = twin_before(db, self._config, asset, row[2] + b"\0")  # what came since has no estimate yet
         cycle = newest["cycle"]
         question = WhatIf(twin, cycle, field, ratio)
         loads = {} if load is None else {"given": load}
@@ -168,14 +166,8 @@ class StoreBench:
         is_behind = any(place and (note.time_s or 0.0) > now.timestamp() for _, note, place in known)
         return message.model_copy(update={"time": None}) if is_behind else message
 
-    def _twin_before(self, db: sqlite3.Connection, asset: str, key: bytes) -> AssetTwin:
-        running = checkpoints.restore(db, self._config, asset, before=key)
-        for entry in map(Entry._make, db.execute(ENTRIES_AFTER, (asset, running.sort_key))):
-            if entry.sort_key >= key:
-                break
-            if not entry.set_aside:
-                respond(running.twin, entry.message(), changes=False)
-        return running.twin
+    def _config_of(self, db: sqlite3.Connection, asset: str) -> Config:
+        return register.config_for(db, self._config, asset, register.open_record(db, asset))
 
 
 def _open_place(db: sqlite3.Connection, asset: str) -> Place:

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import sqlite3
 import time
 from collections import OrderedDict
 from collections.abc import Callable
@@ -18,11 +19,12 @@ from twin.asset import AssetTwin
 from twin.config import Config
 from twin.feeding import respond
 from twin.service.alerting.review import Outcome, Reviewer
-from twin.service.storage import checkpoints, estimates
+from twin.service.configs import Configs
+from twin.service.storage import checkpoints, estimates, register
 from twin.service.storage.checkpoints import Running
 from twin.service.storage.dead_letters import EXCERPT_BYTES, DeadLetters, Stage
 from twin.service.storage.journal import Journal, stored_message
-from twin.service.storage.keys import IS_FILED
+from twin.service.storage.keys import IDLE, IS_FILED, first_key, test_of
 from twin.service.storage.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -55,6 +57,26 @@ class Entry(NamedTuple):
         return Place(0, self.offset_cycles, self.offset_s).shifted(message) if is_shifted else message
 
 
+def twin_before(db: sqlite3.Connection, config: Config, asset: str, key: bytes) -> AssetTwin:
+    """A twin of one's own, which has had the messages of this key's test up to the key."""
+    running = checkpoints.restore(db, config, asset, before=key)
+    _take_kept_config(db, running, test_of(key))
+    for entry in map(Entry._make, db.execute(ENTRIES_AFTER, (asset, running.sort_key))):
+        if entry.sort_key >= key:
+            break
+        if not entry.set_aside:
+            respond(running.twin, entry.message(), changes=False)
+    return running.twin
+
+
+def _take_kept_config(db: sqlite3.Connection, running: Running, test: int) -> None:
+    """A test with no set-up may have its config in its close. The twin needs it before the first message."""
+    if running.sort_key <= first_key(test):
+        record = register.record_of(db, running.twin.asset, test)
+        if record.setup_seq is None and (kept := register.own_setup(db, record)):
+            running.twin.feed(kept)
+
+
 @dataclass(slots=True)
 class _Turn:
     """What feeding one asset gave, until it is stored. `running` is None if it can no longer be trusted."""
@@ -64,13 +86,20 @@ class _Turn:
     running: Running | None
     outcomes: list[tuple[Entry, Outcome]] = field(default_factory=list)
     left_over: Entry | None = None
+    awaits_lesson: bool = False  # the entry left over is a set-up whose material is still being learnt
 
 
 class Engine:
     def __init__(
-        self, config: Config, journal: Journal, reviewer: Reviewer, dead_letters: DeadLetters
+        self, configs: Configs, journal: Journal, reviewer: Reviewer, dead_letters: DeadLetters
     ) -> None:
-        self.config, self.progress, self.db = config, journal.progress, journal.db
+        self.configs, self.config, self.progress, self.db = (
+            configs,
+            configs.served,
+            journal.progress,
+            journal.db,
+        )
+        self.records = journal.register.records
         self.reviewer, self.dead_letters = reviewer, dead_letters
         self.running: OrderedDict[str, Running] = OrderedDict()
 
@@ -91,18 +120,24 @@ class Engine:
                 self._store(turn)
 
     def _take_turn(self, asset: Progress) -> _Turn | None:
-        first_key = asset.pending_from or b""
+        """A turn keeps to one test, so that its estimates are reviewed under one config."""
+        start = asset.pending_from or b""
         running = self.running.pop(asset.name, None)
         try:
-            if running is None or running.sort_key >= first_key:
-                running = checkpoints.restore(self.db, self.config, asset.name)
+            if running is None or running.sort_key >= start:
+                running = checkpoints.restore(self.db, self.config, asset.name, min(start, IDLE))
         except InputError as error:
-            self._refuse_all(asset, first_key, str(error))
+            self._refuse_all(asset, start, str(error))
             return None
-        turn, deadline = _Turn(asset, first_key, running), time.monotonic() + _TURN_S
+        turn, deadline = _Turn(asset, start, running), time.monotonic() + _TURN_S
+        records = self.records.get(asset.name)
         rows = self.db.execute(ENTRIES_AFTER, (asset.name, running.sort_key))
         for done, entry in enumerate(map(Entry._make, rows)):
-            if done and (not turn.running or done >= _TURN_MESSAGES or time.monotonic() > deadline):
+            is_over = done and (not turn.running or done >= _TURN_MESSAGES or time.monotonic() > deadline)
+            if records and not is_over and running.sort_key <= first_key(test := test_of(entry.sort_key)):
+                is_over = bool(turn.outcomes)
+                turn.awaits_lesson = not is_over and test in records and records[test].awaits_lesson
+            if is_over or turn.awaits_lesson:
                 turn.left_over = entry
                 break
             self._feed(turn, running, entry)
@@ -118,6 +153,8 @@ class Engine:
         if is_pending or not entry.set_aside:
             outcome, twin = Outcome(entry.seq, entry.sort_key, not entry.set_aside), running.twin
             try:
+                if turn.asset.name in self.records:
+                    _take_kept_config(self.db, running, test_of(entry.sort_key))
                 outcome.message = message = entry.message()
                 if message.kind == "count" and self._is_last(turn.asset, entry):
                     # The next count may replace this one, and then no trace of it may be left in the twin.
@@ -146,9 +183,14 @@ class Engine:
         asset = turn.asset
         for entry, outcome in turn.outcomes:
             self._record(asset, entry, outcome)
+        if turn.outcomes and asset.name in self.records:
+            self.configs.under_review = asset.name, test_of(turn.outcomes[-1][0].sort_key)
         self.reviewer.review(asset, [outcome for _, outcome in turn.outcomes], turn.left_over is None)
+        self.configs.under_review = None
         if turn.left_over is None:
             self.progress.advance(asset, None)
+        elif turn.awaits_lesson:
+            self.progress.hold(asset, max(turn.left_over.sort_key, turn.first_key))
         else:
             since_ns = max(turn.left_over.received_ns, asset.pending_since_ns or 0)
             self.progress.advance(asset, max(turn.left_over.sort_key, turn.first_key), since_ns)
@@ -179,11 +221,9 @@ class Engine:
         if estimate is not None and entry.sort_key >= asset.newest_key:
             asset.newest_key, asset.newest_seq = entry.sort_key, entry.seq
 
-    def _refuse_all(self, asset: Progress, first_key: bytes, cause: str) -> None:
+    def _refuse_all(self, asset: Progress, start: bytes, cause: str) -> None:
         """The config gives this asset no twin at all."""
-        rows = self.db.execute(
-            ENTRIES_AFTER.replace("sort_key > ?", "sort_key >= ?"), (asset.name, first_key)
-        )
+        rows = self.db.execute(ENTRIES_AFTER.replace("sort_key > ?", "sort_key >= ?"), (asset.name, start))
         outcomes = []
         for entry in map(Entry._make, rows):
             outcomes.append(Outcome(entry.seq, entry.sort_key, not entry.set_aside, refusal=cause))

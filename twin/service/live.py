@@ -14,12 +14,15 @@ from sensors.mqtt.broker import parse_broker
 from twin.asset import AssetTwin, warm_up
 from twin.config import Config
 from twin.service.bench import StoreBench
+from twin.service.configs import config_to_go_on_with
 from twin.service.health.vitals import Vitals
 from twin.service.ingest.broker_session import BrokerSession
 from twin.service.ingest.submissions import Answer
+from twin.service.learning.learner import Learner
 from twin.service.publish.influx.client import InfluxClient
 from twin.service.publish.outboxes import Outboxes
 from twin.service.publish.webhook import WebhookOutbox
+from twin.service.records.reading import StoreRecords
 from twin.service.runner import Runner
 from twin.service.source import StoreSource
 from twin.service.storage.store import Store, explaining
@@ -28,7 +31,9 @@ from twin.service.storage.store import Store, explaining
 def _warm_up(config: Config) -> None:
     """Compiling inside the loop would starve the connection. Only what this config needs is compiled."""
     names = ("", *config.assets)
-    if any(config.for_asset(name).geometry for name in names):
+    views = list(map(config.for_asset, names))
+    # A config with no specimen waits for set-ups, most of which are of single cracks.
+    if any(view.geometry for view in views) or not any(view.joint or view.shaker for view in views):
         warm_up()
     joints = (name for name in names if config.for_asset(name).joint)
     with contextlib.suppress(InputError):
@@ -39,12 +44,13 @@ class LiveTwin:
     """Takes the state folder when made; `stop` gives it back. It installs no signal handlers.
 
     With no `mqtt_url`, messages come only through `submit`. `topics` narrows it to a part of the fleet.
-    `resend` writes the whole history to InfluxDB again.
+    `resend` writes the whole history to InfluxDB again. With no `config`, it goes on with the one that the
+    folder was last served with, if any; each test may bring its own in a set-up.
     """
 
     def __init__(
         self,
-        config: Config,
+        config: Config | None,
         state_dir: Path,
         mqtt_url: str | None = None,
         influx_url: str | None = None,
@@ -57,14 +63,17 @@ class LiveTwin:
         self._store = Store(Path(state_dir))
         with contextlib.ExitStack() as undo, explaining(self._store.folder):
             undo.callback(self._store.close)
+            config = config_to_go_on_with(self._store) if config is None else config
+            self._learner = Learner(self._store.folder)
             self.session = BrokerSession(broker, config.mqtt, topics, self._store, self._vitals)
             webhook = WebhookOutbox(config.webhook, self._store) if config.webhook else None
             self._outboxes = Outboxes(self._store, influx, resend, webhook)
-            self._runner = Runner(config, self.session, self._outboxes)
+            self._runner = Runner(config, self.session, self._outboxes, self._learner)
             undo.pop_all()
         sinks = tuple(name for name, sink in (("mqtt", broker), ("influx", influx)) if sink)
         self.source = StoreSource(config, self._store.folder, self._vitals, sinks)
-        self.bench = StoreBench(config, self._store.folder, self.submit, self.acknowledge)
+        records = StoreRecords(config, self._store.folder, self._learner)
+        self.bench = StoreBench(config, self._store.folder, self.submit, self.acknowledge, records)
         self._thread = threading.Thread(target=self._run, name="twin", daemon=True)
         self._failure: BaseException | None = None
 
@@ -140,6 +149,7 @@ class LiveTwin:
         self.ask_to_stop()
         self.wait()
         self._runner.submissions.close()
+        self._learner.stop()
         if self._outboxes.influx:
             self._outboxes.influx.stop()
         if self._outboxes.webhook:

@@ -12,11 +12,14 @@ from twin.config import Config
 from twin.service.alerting.alerts import Alerts
 from twin.service.alerting.refusals import Refusals
 from twin.service.alerting.review import Reviewer
+from twin.service.configs import Configs, remember_served
 from twin.service.engine import Engine
 from twin.service.ingest.intake import Intake
+from twin.service.learning.learner import Learner
+from twin.service.learning.lessons import Lessons
 from twin.service.storage.dead_letters import DeadLetters
 from twin.service.storage.journal import Journal
-from twin.service.storage.keys import IDLE
+from twin.service.storage.keys import IDLE, is_close
 from twin.service.storage.progress import ProgressTable
 from twin.service.storage.store import Store
 
@@ -26,14 +29,18 @@ log = logging.getLogger(__name__)
 class Pipeline:
     """After a failed transaction its memory no longer matches the store: make a new one."""
 
-    def __init__(self, config: Config, store: Store) -> None:
+    def __init__(self, config: Config, store: Store, learner: Learner | None = None) -> None:
+        """With no `learner`, materials are learnt in `work`, which then waits for them."""
         self.config, self.store = config, store
         self.progress = ProgressTable(store.db)
         self.dead_letters = DeadLetters(store.db)
-        self.alerts = Alerts(config, store.db)
-        journal, refusals = Journal(self.progress), Refusals(config, self.progress, self.alerts)
-        self.intake = Intake(config, journal, self.dead_letters, refusals)
-        self.engine = Engine(config, journal, Reviewer(journal, self.alerts, refusals), self.dead_letters)
+        self.journal = journal = Journal(self.progress)
+        configs = Configs(config, journal)
+        self.alerts = Alerts(configs, store.db)
+        refusals = Refusals(configs, self.progress, self.alerts)
+        self.intake = Intake(configs, journal, self.dead_letters, refusals)
+        self.engine = Engine(configs, journal, Reviewer(journal, self.alerts, refusals), self.dead_letters)
+        self.lessons = Lessons(store, journal, learner)
         self._moved = [name for name, asset in self.progress.assets.items() if asset.moved]
         with store.transaction():
             self._follow_config()
@@ -44,6 +51,7 @@ class Pipeline:
             return self.intake.take(deliveries)
 
     def work(self, should_pause: Callable[[], bool] = lambda: False) -> None:
+        self.lessons.follow()
         with self.store.transaction(durable=False):
             self.engine.work(should_pause)
 
@@ -54,8 +62,9 @@ class Pipeline:
 
     def _follow_config(self) -> None:
         config = self.config
+        remember_served(self.store, self.journal, config)
         present = [asset for asset in self.progress.assets.values() if not asset.moved]
-        if changed := sum(map(self.intake.rebuilder.fit, present)):
+        if changed := sum(bool(asset.fingerprint) & self.intake.rebuilder.fit(asset) for asset in present):
             log.info(
                 "the config or the release changed: rebuilding %s assets from the journal", f"{changed:,}"
             )
@@ -67,6 +76,6 @@ class Pipeline:
             name: own for name in config.assets if (own := config.for_asset(name).alerts) != config.alerts
         }
         if self.store.remember("alerts", to_json([config.alerts, limits]).decode()):
-            for asset in present:
+            for asset in (asset for asset in present if not is_close(asset.newest_key or bytes(8))):
                 self.progress.redo_from(asset, IDLE)
                 self.progress.unsettle(asset)

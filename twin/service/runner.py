@@ -15,8 +15,10 @@ from twin.config import Config
 from twin.service.errands import Errands
 from twin.service.ingest.broker_session import BrokerSession
 from twin.service.ingest.submissions import Submissions
+from twin.service.learning.learner import Learner
 from twin.service.pipeline import Pipeline
 from twin.service.publish.outboxes import Outboxes
+from twin.service.records import handover
 
 log = logging.getLogger(__name__)
 _IDLE_S = 0.1
@@ -32,10 +34,10 @@ _LAST_CALL_S = 1.0
 
 
 class Runner:
-    def __init__(self, config: Config, session: BrokerSession, outboxes: Outboxes) -> None:
-        self.config, self.session, self.outboxes = config, session, outboxes
+    def __init__(self, config: Config, session: BrokerSession, outboxes: Outboxes, learner: Learner) -> None:
+        self.config, self.session, self.outboxes, self.learner = config, session, outboxes, learner
         self.store, self.vitals = session.store, session.vitals
-        self.pipeline = Pipeline(config, self.store)
+        self.pipeline = Pipeline(config, self.store, learner)
         self.submissions, self.errands = Submissions(), Errands()
         self.is_stopping = False  # no lock, since a signal handler sets it
         self._unstored: list[Delivery] = []
@@ -95,7 +97,7 @@ class Runner:
     def _recover(self) -> None:
         # A write-ahead log that is emptied can be written again without growing.
         self.store.db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
-        self.pipeline = Pipeline(self.config, self.store)
+        self.pipeline = Pipeline(self.config, self.store, self.learner)
         self._journal()
         self._estimate()
         self.vitals.store_problem = None
@@ -116,6 +118,7 @@ class Runner:
             self._journal()
             self.vitals.outcomes.update(self.submissions.journal(self.pipeline))
             self.errands.run(self.pipeline)
+            self.pipeline.lessons.follow()
             self._announce()
             self._estimate()
             self._look_around()
@@ -128,9 +131,11 @@ class Runner:
         if time.monotonic() >= self._save_due:
             self.outboxes.save_cursors(self.pipeline)
             self._save_due = time.monotonic() + _SAVE_EVERY_S
-        self.vitals.is_idle = not (has_changed or self._last_batch or self.pipeline.progress.pending) and (
-            self.outboxes.are_empty()
-        )
+        is_learning = (
+            self.pipeline.lessons.are_awaited and not self.is_stopping
+        )  # the next start goes on with it
+        has_work = has_changed or self._last_batch or self.pipeline.progress.pending or is_learning
+        self.vitals.is_idle = not has_work and self.outboxes.are_empty()
         if influx := self.outboxes.influx:
             self.vitals.influx_problem = influx.problem or influx.refusal
         if webhook := self.outboxes.webhook:
@@ -199,6 +204,10 @@ class Runner:
         if (started := time.monotonic()) >= self._look_due:
             with self.store.transaction(durable=False):
                 self.pipeline.alerts.review_silence(self.session.listening_since_ns, time.time_ns())
+            if handover.serve_requests(self.store):
+                self.pipeline = Pipeline(self.config, self.store, self.learner)
+                if announcer := self.outboxes.announcer:
+                    announcer.progress = self.pipeline.progress
             stragglers = self.pipeline.stragglers()
             for asset in stragglers - self.vitals.stragglers:
                 log.warning("%s was moved away; its new messages wait here for another `twin move`", asset)

@@ -1,5 +1,6 @@
 """The dashboard's view of a running service. It reads the store, and never touches a live twin."""
 
+import sqlite3
 import time
 from collections import defaultdict
 from pathlib import Path
@@ -9,12 +10,11 @@ from pydantic_core import from_json
 from sensors.errors import InputError
 from sensors.mqtt.payloads import decode_payload
 from twin.config import Config
-from twin.feeding import respond
 from twin.fleet import STARTING, Row
-from twin.service.engine import ENTRIES_AFTER, Entry
+from twin.service.engine import twin_before
 from twin.service.health import metrics
 from twin.service.health.vitals import Vitals
-from twin.service.storage import checkpoints, estimates
+from twin.service.storage import estimates
 from twin.service.storage.dead_letters import Stage
 from twin.service.storage.keys import IS_FILED, is_close
 from twin.service.storage.store import snapshot
@@ -26,9 +26,17 @@ _CHANGES = f"""
         SELECT seq FROM journal WHERE asset = a.name AND sort_key > a.newest_key AND {IS_FILED}
         AND (a.pending_from IS NULL OR sort_key < a.pending_from)
         AND NOT EXISTS (SELECT 1 FROM dead_letters WHERE stage = '{Stage.estimate}' AND identity = +seq)
+        AND seq IS NOT (SELECT setup_seq FROM tests WHERE asset = a.name AND close_seq IS NULL)
         ORDER BY sort_key DESC LIMIT 1
     ) WHERE a.newest_seq IS NOT NULL
 """
+
+
+def details_before(db: sqlite3.Connection, config: Config, asset: str, key: bytes) -> Row:
+    try:
+        return twin_before(db, config, asset, key).details()
+    except InputError:  # a new config that cannot read the history, before the rebuild has said so
+        return {}
 
 
 class StoreSource:
@@ -62,25 +70,26 @@ class StoreSource:
         with snapshot(self._folder) as db:
             return list(estimates.history(db, asset))
 
+    def newest(self, asset: str) -> Row | None:
+        with snapshot(self._folder) as db:
+            return next(estimates.newest(db, "a.name = ?", asset), None)
+
+    def last_test(self, asset: str) -> list[Row]:
+        with snapshot(self._folder) as db:
+            test = estimates.shown_test(db, asset)
+            return [] if test is None else list(estimates.history(db, asset, test))
+
     def details(self, asset: str) -> Row:
         with snapshot(self._folder) as db:
             query = "SELECT pending_from, newest_key FROM assets WHERE name = ? AND newest_seq IS NOT NULL"
             if (progress := db.execute(query, (asset,)).fetchone()) is None:
                 return {}
             pending_from, newest_key = progress
-            try:
-                running = checkpoints.restore(db, self._config, asset)
-                for entry in map(Entry._make, db.execute(ENTRIES_AFTER, (asset, running.sort_key))):
-                    if entry.sort_key > newest_key or (
-                        pending_from is not None and entry.sort_key >= pending_from
-                    ):
-                        break
-                    # A closed test stays on show until the next specimen has an estimate.
-                    if not entry.set_aside and not (entry.sort_key == newest_key and is_close(newest_key)):
-                        respond(running.twin, entry.message(), changes=False)
-            except InputError:  # a new config that cannot read the history, before the rebuild has said so
-                return {}
-        return running.twin.details()
+            # A closed test stays on show until the next specimen has an estimate.
+            end = newest_key if is_close(newest_key) else newest_key + b"\0"
+            return details_before(
+                db, self._config, asset, end if pending_from is None else min(end, pending_from)
+            )
 
     def alerts(self) -> list[Row]:
         with snapshot(self._folder) as db:

@@ -3,8 +3,8 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ import numpy as np
 from sensors.errors import InputError
 from sensors.gauges.gauge import Gauge
 from sensors.lamb.sensor import LambSensor
-from sensors.messages import Message
+from sensors.messages import CloseMessage, Message
 from sensors.optical.sensor import OpticalSensor
 from twin.config import Config, parse_config
 from twin.config.crack import PriorSection
 from twin.config.law_rules import with_table_prior
 from twin.config.root import FORMAT_VERSION
+from twin.config.setups import Document
 from twin.crack.prior import ParisPrior
 from twin.fracture.units import ln_c_from_internal, ln_c_shift_per_m
 from twin.studies.finished_cracks import (
@@ -28,6 +29,7 @@ from twin.studies.finished_cracks import (
     screened,
     with_any_c,
 )
+from twin.studies.materials.apart import each_material, keep_others, named_tests, teach
 from twin.studies.population.fit import Population, fit_population
 from twin.studies.population.initiation import Wait, fit_initiation
 from twin.studies.population.surprises import fit_final_run, fit_spells
@@ -53,6 +55,7 @@ class Calibration:
     warnings: list[str] = field(default_factory=list)
     sizing_rows: list[dict[str, Any]] = field(default_factory=list)
     population: Population | None = None
+    taught_by: list[str] = field(default_factory=list)
 
     @property
     def config(self) -> Config:
@@ -60,28 +63,91 @@ class Calibration:
 
 
 def calibrate(config: Config, histories: Histories, skip_bad: bool = False) -> Calibration:
-    """`histories` has each asset's messages, in order."""
-    has_geometry = any(view.geometry for view in (config, *map(config.for_asset, config.assets)))
-    if not has_geometry or config.prior is None or config.joint is not None:
+    """`histories` has each asset's messages, in order. Each material is fitted alone."""
+    config, histories, names = named_tests(config, histories)
+    views = [config.for_asset(asset) for asset in histories] or [config]
+    if not any(view.geometry for view in views) or any(view.prior is None or view.joint for view in views):
         raise InputError(
             "calibration is for single cracks, and needs [geometry], [load], [failure] and [prior]",
             "For a shaker use `twin sn-fit`, and for a joint `twin eifs`.",
         )
-    if len({type(config.for_asset(asset).growth.law) for asset in histories}) > 1:
+    if len({type(view.growth.law) for view in views}) > 1:
         raise InputError(
             "these assets have different growth laws, whose C cannot be pooled", "Calibrate each law's apart."
         )
     result = Calibration({"format_version": FORMAT_VERSION, **copy.deepcopy(config.document)})
     _fit_lamb_sensors(result, config, histories)
-    cracks, run_outs = _fit_growth(result, histories, skip_bad)
-    if result.population:
-        _write_population(result, result.population, config.prior)
-        _write_surprises(result, result.population, [crack for crack in cracks if crack.specimen])
-        _write_initiation(result, [*(crack.wait for crack in cracks), *run_outs])
-    elif not result.sizing_rows:
+    shared, *others = materials = each_material(config, histories, names)
+    with_sensors = parse_config(copy.deepcopy(result.document))
+    own_views = {asset: with_sensors.for_asset(asset) for each in others for asset in each.assets}
+    if shared.tested:
+        # The others are put aside, since their sections may not fit over a calibrated prior.
+        aside = {asset: result.document["assets"].pop(asset) for asset in own_views}
+        _learn(result, {asset: histories[asset] for asset in shared.tested}, skip_bad)
+        result.document.get("assets", {}).update(aside)
+    keep_others(result.document, config, materials, own_views)
+    for material in (each for each in others if each.tested):
+        sections = {asset: own_views[asset].test_sections for asset in material.tested}
+        own = fit_growth(
+            pooled(sections[material.tested[0]], sections), {a: histories[a] for a in sections}, skip_bad
+        )
+        result.summary += [f"{material.name}: {line}" for line in own.summary]
+        result.warnings += [f"{material.name}: {line}" for line in own.warnings]
+        if own.population:
+            result.summary.append(teach(result.document, material, own_views, own.config))
+            result.population = result.population or own.population
+            result.taught_by += own.taught_by
+    if not result.population and not result.sizing_rows:
         cure = " ".join(["Give finished campaigns.", *result.warnings])
         raise InputError("no asset has two crack readings at different cycles", cure)
     return result
+
+
+def pooled(material: Document, specimens: Mapping[str, Document]) -> Config:
+    """A config in which specimens, each given by its sections, share the prior and growth of `material`."""
+    shared: Document = {name: material[name] for name in ("prior", "growth") if name in material}
+    assets = {
+        asset: {name: own for name, own in sections.items() if name not in ("prior", "growth", "initiation")}
+        for asset, sections in specimens.items()
+    }
+    return parse_config({**shared, "assets": assets})
+
+
+def fit_growth(config: Config, histories: Histories, skip_bad: bool = False) -> Calibration:
+    """As `calibrate`, for assets that all take the shared prior. No Lamb-wave model is fitted."""
+    result = Calibration({"format_version": FORMAT_VERSION, **copy.deepcopy(config.document)})
+    _learn(result, histories, skip_bad)
+    return result
+
+
+def _learn(result: Calibration, histories: Histories, skip_bad: bool) -> None:
+    prior = PriorSection.model_validate(with_table_prior(result.document)["prior"])
+    cracks, run_outs = _fit_growth(result, histories, skip_bad)
+    if result.population:
+        grown = [crack for crack in cracks if crack.specimen]
+        result.taught_by = list(dict.fromkeys(crack.asset for crack in grown))
+        _write_population(result, result.population, prior)
+        stopped = {asset for asset, history in histories.items() if _ending(history, "stopped")}
+        _write_surprises(result, result.population, grown, stopped)
+        _write_initiation(result, [*(crack.wait for crack in cracks), *run_outs])
+
+
+def _ending(history: Sequence[Message], outcome: str) -> CloseMessage | None:
+    last = history[-1] if history else None
+    return last if isinstance(last, CloseMessage) and last.outcome == outcome else None
+
+
+def _screened(
+    document: Document, histories: Histories, skip_bad: bool
+) -> tuple[list[ScreenedCrack], list[Wait]]:
+    """A site that stayed sound is a run-out, unless its part broke with no crack seen anywhere."""
+    broken = {asset: close for asset, history in histories.items() if (close := _ending(history, "broke"))}
+    cracks, waits = screened(document, {a: h for a, h in histories.items() if a not in broken}, skip_bad)
+    for asset, close in broken.items():
+        own, sound = screened(document, {asset: histories[asset]}, skip_bad)
+        cracks += own
+        waits += [replace(sound[0], broke_at=close.cycle)] if len(sound) == 1 and not own else sound
+    return sorted(cracks, key=lambda crack: list(histories).index(crack.asset)) if broken else cracks, waits
 
 
 def _fit_growth(
@@ -91,7 +157,7 @@ def _fit_growth(
     frees_c = _prior_of(result.document).is_known
     for _ in range(_MOST_ROUNDS):
         document = with_any_c(result.document) if frees_c else result.document
-        cracks, run_outs = screened(document, histories, skip_bad)
+        cracks, run_outs = _screened(document, histories, skip_bad)
         if not frees_c and 2 * sum(crack.strains_prior for crack in cracks) > len(cracks):
             frees_c = True
             result.warnings.append(_PRIOR_SET_ASIDE)
@@ -143,20 +209,22 @@ def _rounded(values: Iterable[float]) -> list[float]:
     return [float(f"{value:.5g}") for value in values]
 
 
-def _write_population(result: Calibration, population: Population, prior: PriorSection) -> None:
-    units = prior.rate_unit, prior.k_unit
-    ln_c, m = population.ln_c_m_mean.tolist()
-    to_user = np.array([[1.0, -ln_c_shift_per_m(prior.k_unit)], [0, 1]])
+def stated_prior(ln_c_m_mean: np.ndarray, ln_c_m_covariance: np.ndarray, like: PriorSection) -> Document:
+    """From the twin's own units to a [prior] in the units of another."""
+    ln_c, m = ln_c_m_mean.tolist()
+    to_user = np.array([[1.0, -ln_c_shift_per_m(like.k_unit)], [0, 1]])
     # Every digit is kept: ln C and m are so closely tied that rounding would change the prior.
-    (ln_c_variance, covariance), (_, m_variance) = (
-        to_user @ population.ln_c_m_covariance @ to_user.T
-    ).tolist()
-    result.document["prior"] = {
-        "rate_unit": prior.rate_unit,
-        "k_unit": prior.k_unit,
-        "ln_c_m_mean": [ln_c_from_internal(ln_c, m, *units), m],
+    (ln_c_variance, covariance), (_, m_variance) = (to_user @ ln_c_m_covariance @ to_user.T).tolist()
+    return {
+        "rate_unit": like.rate_unit,
+        "k_unit": like.k_unit,
+        "ln_c_m_mean": [ln_c_from_internal(ln_c, m, like.rate_unit, like.k_unit), m],
         "ln_c_m_covariance": [[ln_c_variance, covariance], [covariance, m_variance]],
     }
+
+
+def _write_population(result: Calibration, population: Population, prior: PriorSection) -> None:
+    result.document["prior"] = stated_prior(population.ln_c_m_mean, population.ln_c_m_covariance, prior)
     spread = math.hypot(population.scatter_log_sd, _SCATTER_SPREAD)
     result.document.setdefault("growth", {}).update(
         scatter=_rounded(min(population.scatter * math.exp(z * spread), 1.5) for z in _SCATTER_LEVELS_SD),
@@ -177,7 +245,10 @@ def _rounded_keys(section: dict[str, float]) -> dict[str, float]:
     return dict(zip(section, _rounded(section.values()), strict=True))
 
 
-def _write_surprises(result: Calibration, population: Population, cracks: list[ScreenedCrack]) -> None:
+def _write_surprises(
+    result: Calibration, population: Population, cracks: list[ScreenedCrack], stopped: set[str]
+) -> None:
+    """A test that was stopped never came to its end, so it says nothing of a final run."""
     growth = result.document["growth"]
     growth["spells"] = {}
     growth.pop("final_run", None)
@@ -185,7 +256,8 @@ def _write_surprises(result: Calibration, population: Population, cracks: list[S
     spells = fit_spells([crack.grid for crack in cracks], [rerun_under(config, crack) for crack in cracks])
     growth["spells"] = _rounded_keys(spells)
     result.summary.append(f"growth: a new crack starts slowly with a chance of {spells['start_chance']:.0%}")
-    if run := fit_final_run([crack.wait.seen for crack in cracks], float(population.ln_c_m_mean[1])):
+    ended = [crack.wait.seen for crack in cracks if crack.asset not in stopped]
+    if run := fit_final_run(ended, float(population.ln_c_m_mean[1])):
         growth["final_run"] = _rounded_keys(run)
         result.summary.append(f"growth: it ends in a sudden run with a chance of {run['chance']:.0%}")
 

@@ -1,6 +1,7 @@
 """Many assets at once: each one's messages through its own twin."""
 
 import logging
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import partial
@@ -12,10 +13,11 @@ from replay.settings import InputSettings
 from replay.sheets.tables import Column, read_table
 from replay.sheets.vocabulary import ASSET
 from sensors.errors import InputError
-from sensors.history.notes import CHANGES
-from sensors.messages import Message, ShakerMessage, parse_message
+from sensors.history.notes import AMENDMENTS, CHANGES
+from sensors.messages import Message, SetupMessage, ShakerMessage, parse_message
 from twin.asset import AssetTwin
 from twin.config import Config
+from twin.config.setups import Document, config_of, with_assets
 from twin.estimate import Estimate
 from twin.feeding import respond
 from twin.studies.parallel import run_tasks
@@ -80,7 +82,7 @@ def _watching_clocks(messages: Iterable[Message]) -> Iterator[Message]:
     for message in messages:
         if message.kind == "close":
             latest.clear()
-        elif (time := message.known_time) and message.kind not in CHANGES and not has_warned:
+        elif (time := message.known_time) and message.kind not in CHANGES | AMENDMENTS and not has_warned:
             source = (message.kind, message.sensor, message.site)
             if has_warned := time < latest.get(source, time):
                 log.warning(
@@ -103,6 +105,18 @@ def without_last_close(messages: Iterable[Message]) -> Iterator[Message]:
             yield message
 
 
+def each_test(messages: Iterable[Message]) -> Iterator[list[Message]]:
+    """One asset's ordered messages, divided after each close."""
+    test: list[Message] = []
+    for message in messages:
+        test.append(message)
+        if message.kind == "close":
+            yield test
+            test = []
+    if test:
+        yield test
+
+
 def only_specimen(campaign: Campaign, asset: str) -> Iterator[Message]:
     """For work that knows a specimen by its name alone."""
     for message in without_last_close(campaign.of(asset)):
@@ -110,6 +124,32 @@ def only_specimen(campaign: Campaign, asset: str) -> Iterator[Message]:
             cause = "several specimens share this name, with a close between them"
             raise InputError(cause, "Give each a name of its own for this command.", f"asset {asset}")
         yield message
+
+
+def last_setups(config: Config, campaign: Campaign) -> dict[str, Document]:
+    """The sections of each asset whose last test has a config of its own."""
+    sections = {}
+    for asset in campaign.assets if campaign.kinds["setup"] or campaign.kinds["close"] else ():
+        for setup, *_ in deque(each_test(campaign.of(asset)), maxlen=1):
+            if isinstance(setup, SetupMessage):
+                try:
+                    sections[asset] = config_of(config.for_asset(asset), setup).test_sections
+                except InputError as error:
+                    raise error.at(f"asset {asset}") from None
+    return sections
+
+
+def with_setups_in_config(config: Config, campaign: Campaign) -> tuple[Config, Campaign]:
+    """For work that knows a specimen by its name alone: each set-up becomes its asset's sections."""
+    if not (sections := last_setups(config, campaign)):
+        return config, campaign
+    config = with_assets(config, sections)
+    plain = Campaign(config.order_key)
+    plain.files = campaign.files
+    for message in (message for asset in campaign.assets for message in only_specimen(campaign, asset)):
+        if not isinstance(message, SetupMessage):
+            plain.add(message)
+    return config, plain
 
 
 def twin_after(config: Config, asset: str, messages: Iterable[Message], skip_bad: bool = False) -> AssetTwin:

@@ -4,6 +4,7 @@ import itertools
 import re
 import time
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from starlette.applications import Starlette
@@ -19,13 +20,16 @@ from twin.fleet import STARTING, Row
 from twin.support.compile_progress import PROGRESS
 from twin.support.csv_text import csv_lines
 from twin.web.access import Access
-from twin.web.answers import json_answer, refusal
+from twin.web.answers import chosen_test, json_answer, refusal, whole_number
 from twin.web.bench_api import BenchEndpoints
 from twin.web.fleet_view import by_risk
 from twin.web.guard import Guard
 from twin.web.starting import Starting
 from twin.web.static_files import static_files
 from twin.web.views import Views
+
+if TYPE_CHECKING:
+    from twin.web.records.views import RecordViews
 
 _CSV_LINES_A_CHUNK = 1000
 
@@ -54,13 +58,21 @@ class _Endpoints:
     ) -> None:
         self._source, self._access, self._notice = source, access, notice
         self._views = Views(source, true_lives)
+        self._records: RecordViews | None = None
 
     def assets(self, request: Request) -> Response:
         return _rows(request, by_risk(self._source.latest(), self._source.alerts()), "fleet")
 
     def estimates(self, request: Request) -> Response:
         asset = self._known_asset(request)
-        return _rows(request, self._source.history(asset), asset)
+        test, as_issued, bench = chosen_test(request), "as_issued" in request.query_params, self._source.bench
+        if bench is None or (test is None and not as_issued):
+            return _rows(request, self._source.history(asset), asset)
+        if (card := bench.records.card(asset, test)) is None:
+            raise HTTPException(404, f"{shown(asset)} has no such test; /api/tests lists the tests")
+        return _rows(
+            request, bench.records.as_issued(card) if as_issued else bench.records.estimates(card), asset
+        )
 
     def details(self, request: Request) -> Response:
         return json_answer(self._source.details(self._known_asset(request)))
@@ -80,25 +92,45 @@ class _Endpoints:
                 "starting": health == STARTING,
                 "compiling": PROGRESS.report(),
                 "entry": entry,
+                "has_records": self._source.bench is not None,
             }
         )
 
     def fleet_view(self, _request: Request) -> Response:
-        rows = self._views.fleet(time.time())
-        if bench := self._source.bench:
-            rows = [row | {"cycles_per_s": bench.cycles_per_s(row["asset"])} for row in rows]
-        return json_answer(rows)
+        return json_answer(self._fleet(None)["rows"])
+
+    def tests_view(self, request: Request) -> Response:
+        """The fleet, with only the latest `closed` of the closed tests."""
+        return json_answer(self._fleet(whole_number(request, "closed")))
 
     def asset_view(self, request: Request) -> Response:
-        """Null for an asset with no estimate: the page may be open before the first reading."""
+        """Null for a name that is not known: the page may be open before the first message."""
         asset, now = request.query_params.get("asset", ""), time.time()
-        self._source.real()
+        if (records := self._record_views()) is None or (bench := self._source.bench) is None:
+            return json_answer(self._views.asset(asset, now))
         # Asked first: should a reading arrive in between, the times by the clock err on the early side.
-        setup = (bench := self._source.bench) and bench.setup(asset)
-        if (view := self._views.asset(asset, now)) and bench:
-            view["summary"]["cycles_per_s"] = bench.cycles_per_s(asset)
-            view |= {"setup": setup, "now": now}
-        return json_answer(view)
+        setup = bench.setup(asset)
+        view = records.test(asset, chosen_test(request), now)
+        is_latest = view and view["record"]["test"] == view["record"]["latest_test"]
+        return json_answer(view and view | {"setup": setup if is_latest else None, "now": now})
+
+    def material_view(self, request: Request) -> Response:
+        if (records := self._record_views()) is None:
+            raise HTTPException(404, "this page has no live twin behind it")
+        return json_answer(records.material(request.query_params.get("material", "")))
+
+    def _fleet(self, most_closed: int | None) -> Row:
+        if records := self._record_views():
+            return records.fleet(time.time(), most_closed)
+        return {"rows": self._views.fleet(time.time()), "closed_left_out": 0}
+
+    def _record_views(self) -> "RecordViews | None":
+        self._source.real()
+        if self._records is None and (bench := self._source.bench):
+            from twin.web.records.views import RecordViews  # only now, so that the page is served at once
+
+            self._records = RecordViews(self._views, self._source, bench.records)
+        return self._records
 
     def healthz(self, request: Request) -> Response:
         health = self._source.health()
@@ -112,7 +144,7 @@ class _Endpoints:
         asset = request.query_params.get("asset")
         if asset is None:
             raise HTTPException(400, "name the asset, as in ?asset=NAME")
-        if not any(row["asset"] == asset for row in self._source.latest()):
+        if self._source.newest(asset) is None:
             raise HTTPException(
                 404, f"no estimate for the asset {shown(asset)}; /api/assets lists the assets"
             )
@@ -137,6 +169,8 @@ def application(source: Starting, access: Access, notice: str, true_lives: Mappi
         Route("/api/alerts", endpoints.alerts),
         Route("/api/status", endpoints.status),
         Route("/view/fleet", endpoints.fleet_view),
+        Route("/view/tests", endpoints.tests_view),
+        Route("/view/material", endpoints.material_view),
         Route("/view/asset", endpoints.asset_view),
         Route("/healthz", endpoints.healthz),
         Route("/metrics", endpoints.metrics),

@@ -1,10 +1,12 @@
 """The paths by which a person takes part in a test: what-if questions, and entries if they are allowed."""
 
 import asyncio
+import importlib
 import math
 import threading
 import time
 from collections import deque
+from types import ModuleType
 from typing import Any
 
 from pydantic_core import from_json
@@ -17,7 +19,7 @@ from starlette.routing import Route
 from sensors.errors import InputError, shown
 from twin.fleet import Bench
 from twin.web.access import WRITE_TOKEN_VARIABLE, Access, is_same_origin
-from twin.web.answers import json_answer
+from twin.web.answers import chosen_test, json_answer
 from twin.web.starting import Starting
 
 MOST_BYTES = 64 << 10
@@ -45,6 +47,7 @@ class BenchEndpoints:
     def __init__(self, service: Starting, access: Access) -> None:
         self._service, self._access = service, access
         self._posts, self._questions = RateLimit(POSTS_A_MINUTE), RateLimit(QUESTIONS_A_MINUTE)
+        self._expectations = RateLimit(POSTS_A_MINUTE)  # apart, so that filling in a form keeps no entry out
         self._one_question = threading.Lock()
 
     def routes(self) -> list[Route]:
@@ -53,6 +56,11 @@ class BenchEndpoints:
             Route("/api/messages", self.submit, methods=["POST"]),
             Route("/api/trial", self.trial, methods=["POST"]),
             Route("/api/acknowledge", self.acknowledge, methods=["POST"]),
+            Route("/api/expectation", self.expectation, methods=["POST"]),
+            Route("/api/tests", self.tests),
+            Route("/api/materials", self.materials),
+            Route("/view/new-test", self.new_test),
+            Route("/view/name", self.name),
             Route("/view/setup", self.setup),
             Route("/view/messages", self.messages),
         ]
@@ -62,6 +70,27 @@ class BenchEndpoints:
 
     def messages(self, request: Request) -> Response:
         return json_answer(self._bench().messages(request.query_params.get("asset", "")))
+
+    def tests(self, _request: Request) -> Response:
+        return json_answer(self._bench().records.tests())
+
+    def materials(self, _request: Request) -> Response:
+        return json_answer(self._bench().records.materials())
+
+    def new_test(self, request: Request) -> Response:
+        asset, like = request.query_params.get("asset", ""), request.query_params.get("like")
+        return json_answer(_new_test().form_view(self._bench().records, asset, like, chosen_test(request)))
+
+    def name(self, request: Request) -> Response:
+        return json_answer(
+            _new_test().name_view(self._bench().records, request.query_params.get("asset", "")[:200])
+        )
+
+    async def expectation(self, request: Request) -> Response:
+        fields = await self._posted(request, self._expectations)
+        return json_answer(
+            await run_in_threadpool(lambda: _new_test().expectation_view(self._bench().records, fields))
+        )
 
     def what_if(self, request: Request) -> Response:
         _check_origin(request)
@@ -104,7 +133,7 @@ class BenchEndpoints:
             raise HTTPException(404, "this page has no live twin behind it")
         return self._service.bench
 
-    async def _posted(self, request: Request) -> dict[str, Any]:
+    async def _posted(self, request: Request, limit: RateLimit | None = None) -> dict[str, Any]:
         """Only those who may write are counted, so that nobody else can use up their share."""
         if not self._access.allows_entry:
             raise HTTPException(403, "this twin is read-only; `twin serve --entry` allows entries")
@@ -114,7 +143,7 @@ class BenchEndpoints:
         # No form on another site can send this type.
         if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
             raise HTTPException(415, "send one JSON object, with Content-Type: application/json")
-        self._posts.count(time.monotonic())
+        (limit or self._posts).count(time.monotonic())
         try:
             fields = from_json(await _body(request), allow_inf_nan=False)
         except ValueError as error:
@@ -122,6 +151,11 @@ class BenchEndpoints:
         if not isinstance(fields, dict):
             raise HTTPException(400, "send one JSON object")
         return fields
+
+
+def _new_test() -> ModuleType:
+    """Imported late, since it brings the physics with it and the page must be served at once."""
+    return importlib.import_module("twin.web.records.new_test")
 
 
 def _check_origin(request: Request) -> None:

@@ -40,11 +40,13 @@ def nears_its_end(estimate: Row) -> bool:
 
 
 def state(estimate: Row, alerts: list[Row]) -> str:
-    """One word for the asset: critical, stop, warning, growing, no_crack or closed."""
+    """One word for the asset: critical, stop, warning, growing, no_crack, set_up or closed."""
     if estimate["kind"] == "close" and not alerts:
         return "closed"
     if estimate["status"] != "critical" and alerts and alerts[0]["severity"] != "info":
         return str(alerts[0]["severity"])
+    if estimate["kind"] == "setup":
+        return "set_up"
     return "warning" if nears_its_end(estimate) else str(estimate["status"])
 
 

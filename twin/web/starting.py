@@ -48,6 +48,12 @@ class Starting:
     def history(self, asset: str) -> list[Row]:
         return self.real().history(asset)
 
+    def newest(self, asset: str) -> Row | None:
+        return self.real().newest(asset)
+
+    def last_test(self, asset: str) -> list[Row]:
+        return self.real().last_test(asset)
+
     def details(self, asset: str) -> Row:
         return self.real().details(asset)
 

@@ -40,18 +40,18 @@ class Views:
         self._drawings: dict[str, _Drawing] = {}
         self._lock = threading.Lock()
 
-    def fleet(self, now: float) -> list[Row]:
+    def fleet(self, now: float, latest: list[Row] | None = None) -> list[Row]:
+        """Of every asset, or of those whose newest estimates are `latest`."""
         alerts, heard = self._source.alerts(), self._source.last_heard()
         grouped, changes = alerts_by_asset(alerts), self._source.changes()
         return [
             summary(row, grouped.get(row["asset"], []), heard.get(row["asset"], {}), now)
             | {"change": changes.get(row["asset"])}
-            for row in by_risk(self._source.latest(), alerts)
+            for row in by_risk(self._source.latest() if latest is None else latest, alerts)
         ]
 
     def asset(self, asset: str, now: float) -> Row | None:
-        latest = next((row for row in self._source.latest() if row["asset"] == asset), None)
-        if latest is None:
+        if (latest := self._source.newest(asset)) is None:
             return None
         alerts = alerts_by_asset(self._source.alerts()).get(asset, [])
         heard = dict(self._source.last_heard().get(asset, {}))
@@ -74,7 +74,7 @@ class Views:
             return drawing.content
 
     def _draw(self, asset: str) -> Row:
-        rows, details = self._source.history(asset), self._source.details(asset)
+        rows, details = self._source.last_test(asset), self._source.details(asset)
         crack = details.get("crack") or {}
         return {
             **history_view(rows, details),

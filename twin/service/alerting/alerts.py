@@ -15,6 +15,7 @@ from twin.config import Config
 from twin.estimate import Estimate
 from twin.service.alerting.rules import BY_STREAK, FROM_ESTIMATES, SEVERITY, verdicts
 from twin.service.alerting.sensor_faults import complaints, next_streak
+from twin.service.configs import Configs
 
 log = logging.getLogger(__name__)
 _SILENT = "sensor_silent"
@@ -119,15 +120,12 @@ def _changes(
 class Alerts:
     """Every raising, acknowledging and clearing goes into `alert_events`, which the outboxes follow."""
 
-    def __init__(self, config: Config, db: sqlite3.Connection) -> None:
+    def __init__(self, config: Config | Configs, db: sqlite3.Connection) -> None:
         self.config, self.db = config, db
         self._states: dict[str, dict[str, _State]] = defaultdict(dict)
         for asset, name, active, streak, body in db.execute("SELECT * FROM alerts"):
             self._states[asset][name] = _State(bool(active), streak, from_json(body) if body else {})
         self._last_stamp_ns = 0
-        self._watches_silence = any(
-            config.for_asset(name).alerts.silent_after_s for name in ("", *config.assets)
-        )
 
     def review(
         self, message: Message, estimate: Estimate | None, is_news: bool, must_stop: bool = False
@@ -196,7 +194,7 @@ class Alerts:
         """Time in which the twin itself was not listening is not held against a sensor."""
         silent: dict[str, list[str]] = defaultdict(list)
         raised = {asset for asset, states in self._states.items() if states.get(_SILENT, _QUIET).active}
-        if self._watches_silence:
+        if any(self.config.for_asset(name).alerts.silent_after_s for name in ("", *self.config.assets)):
             for asset, sensor, at_ns in self.db.execute("SELECT * FROM heard"):
                 limit_s = self.config.for_asset(asset).alerts.silent_after_s
                 since_ns = at_ns if asset in raised else max(at_ns, listening_since_ns or now_ns)

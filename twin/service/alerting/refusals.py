@@ -4,8 +4,8 @@ from collections import defaultdict
 
 from sensors.history.notes import AMENDMENTS, CHANGES
 from sensors.messages import MESSAGE_TYPES
-from twin.config import Config
 from twin.service.alerting.alerts import Alerts
+from twin.service.configs import Configs
 from twin.service.storage.dead_letters import Stage
 from twin.service.storage.progress import ProgressTable
 
@@ -14,7 +14,7 @@ _LONGEST_CAUSE = 500
 
 
 class Refusals:
-    def __init__(self, config: Config, progress: ProgressTable, alerts: Alerts) -> None:
+    def __init__(self, config: Configs, progress: ProgressTable, alerts: Alerts) -> None:
         self.config, self.progress, self.db, self.alerts = config, progress, progress.db, alerts
         # For each asset, stage and kind: how many in a row were refused, and why the last was.
         self._streaks: dict[str, dict[tuple[str, str], tuple[int, str]]] = defaultdict(dict)

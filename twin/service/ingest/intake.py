@@ -6,28 +6,35 @@ from collections import Counter
 
 from sensors.envelope import checked_name
 from sensors.errors import InputError
-from sensors.messages import Message
+from sensors.messages import CloseMessage, Message, SetupMessage
 from sensors.mqtt.connection import Delivery
 from sensors.mqtt.topics import DEFAULT_TEMPLATE, read_topic, topic_level
-from twin.config import Config
+from sensors.ordering import as_sent
 from twin.service.alerting.refusals import Refusals
+from twin.service.configs import Configs, runnable
 from twin.service.ingest.translation import CycleMissing, translate
 from twin.service.ingest.uncounted import MARK, NoCount, Uncounted
 from twin.service.rebuild import Rebuilder
+from twin.service.storage import issued
 from twin.service.storage.dead_letters import EXCERPT_BYTES, DeadLetters, Stage
 from twin.service.storage.journal import Journal, Origin, stored_message
 
 log = logging.getLogger(__name__)
+_TRANSLATED = """
+    SELECT seq FROM journal j JOIN notes n USING (seq) WHERE topic IS NOT NULL AND NOT EXISTS (
+        SELECT 1 FROM tests WHERE asset = j.asset AND test = n.test AND close_seq IS NOT NULL
+    )
+"""
 
 
 class Intake:
     def __init__(
-        self, config: Config, journal: Journal, dead_letters: DeadLetters, refusals: Refusals
+        self, configs: Configs, journal: Journal, dead_letters: DeadLetters, refusals: Refusals
     ) -> None:
-        self.config, self.progress, self.db = config, journal.progress, journal.db
+        self.config, self.progress, self.db = configs.served, journal.progress, journal.db
         self.journal, self.dead_letters, self.refusals = journal, dead_letters, refusals
-        self.rebuilder = Rebuilder(config, self.journal)
-        self.uncounted = Uncounted(config, journal)
+        self.rebuilder = Rebuilder(self.config, self.journal)
+        self.uncounted = Uncounted(configs, journal)
 
     def take(self, deliveries: list[Delivery]) -> Counter[str]:
         """How many were `journalled`, `repeated` and `rejected`. Call in a transaction."""
@@ -39,9 +46,12 @@ class Intake:
         return outcomes
 
     def read_again(self) -> None:
-        """After a change of mappings or limits: retry the rejects, and translate the translated anew."""
+        """After a change of mappings or limits: retry the rejects, and translate the translated anew.
+
+        A closed test keeps its messages as they were read.
+        """
         changed = 0
-        for (seq,) in self.db.execute("SELECT seq FROM journal WHERE topic IS NOT NULL").fetchall():
+        for (seq,) in self.db.execute(_TRANSLATED).fetchall():
             changed += self._translate_again(seq)
         query = "SELECT identity FROM dead_letters WHERE stage = ? ORDER BY received_ns"
         for (identity,) in self.db.execute(query, (Stage.payload,)).fetchall():
@@ -103,6 +113,10 @@ class Intake:
             if len(self.progress.assets) >= (limit := self.config.service.max_assets):
                 cure = "Raise service.max_assets, or check the topics for names made up on the fly."
                 raise InputError(f"this twin already has its limit of {limit:,} assets", cure)
+        if isinstance(message, SetupMessage):
+            message = runnable(self.config, message)
+        elif isinstance(message, CloseMessage) and (kept := message.kept_setup()):
+            runnable(self.config, kept)
         sent = (topic, delivery.payload) if was_mapped else ()
         return message, Origin(delivery.received_ns, *sent)
 
@@ -156,8 +170,9 @@ class Intake:
                 self.journal.remove(seq)
                 self._reject(Stage.payload, Delivery(sent[0].removeprefix(MARK), *sent[1:]), str(error), True)
             return has_lost_its_count
-        if origin.topic is None or message == stored_message(body):
+        if origin.topic is None or as_sent(message) == as_sent(stored_message(body)):
             return False
         self.journal.remove(seq)
-        self._add(message, origin, is_old=True)
+        if self._add(message, origin, is_old=True):
+            issued.hand_on(self.db, seq, message.asset)
         return True

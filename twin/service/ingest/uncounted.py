@@ -14,7 +14,7 @@ from sensors.history.counter import Counter
 from sensors.history.filing import Place
 from sensors.messages import Message
 from sensors.mqtt.connection import Delivery
-from twin.config import Config
+from twin.service.configs import Configs
 from twin.service.storage import notes
 from twin.service.storage.dead_letters import Stage
 from twin.service.storage.journal import Journal, Origin
@@ -41,7 +41,7 @@ class _Asset:
 class Uncounted:
     """Call `before` and `after` around each addition to the journal, and `take_changed` after a batch."""
 
-    def __init__(self, config: Config, journal: Journal) -> None:
+    def __init__(self, config: Configs, journal: Journal) -> None:
         self.config, self.journal, self.db = config, journal, journal.db
         self._names: set[str] = set(json.loads(read_setting(self.db, _SETTING, "[]")))
         self._assets: dict[str, _Asset] = {}
@@ -60,7 +60,7 @@ class Uncounted:
         if stored and stored.place is None:  # its retraction names this cycle
             return message.model_copy(update={"cycle": stored.note.position})
         place = stored.place if stored and stored.place else self._open_place(name)
-        counter = asset.counters.get(place) or Counter((), None, self._frequency_hz(name))
+        counter = asset.counters.get(place) or Counter((), None, self._frequency_hz(name, place))
         cycle = counter.cycle(time.timestamp() if time else None, received_ns or math.inf)
         if cycle is None or cycle > MAX_CYCLE:
             cure = "Send cycle with it, or a count before it, or give it a time and set [rig] frequency_hz."
@@ -149,7 +149,7 @@ class Uncounted:
                 place: Counter(
                     [note for seq, note, _ in run if seq not in marked],
                     next((note for seq, note, _ in run if seq in marked and note.time_s is not None), None),
-                    self._frequency_hz(name),
+                    self._frequency_hz(name, place),
                 )
                 for place, run in runs.items()
                 if place
@@ -163,8 +163,8 @@ class Uncounted:
         progress = self.journal.progress.assets.get(name)
         return self.journal.history(progress).filing.open_place if progress else Place()
 
-    def _frequency_hz(self, name: str) -> float | None:
-        return self.config.for_asset(name).rig.frequency_hz
+    def _frequency_hz(self, name: str, place: Place) -> float | None:
+        return self.config.of_test(name, place.test).rig.frequency_hz
 
 
 def _cause(name: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from twin.asset import AssetTwin
 from twin.config import Config
-from twin.service.storage.keys import IDLE, is_close
+from twin.service.storage.keys import IDLE, first_key, is_close, test_of
 
 log = logging.getLogger(__name__)
 _EVERY_MESSAGES = 64
@@ -26,14 +26,20 @@ class Running:
 
 
 def restore(db: sqlite3.Connection, config: Config, asset: str, before: bytes = IDLE) -> Running:
-    """The latest checkpoint `before` this key that can be read, or else a new twin."""
+    """The latest checkpoint `before` this key that can be read, or else a new twin.
+
+    A test begins afresh, so nothing from before the key's own test has to be fed.
+    """
+    start = first_key(test_of(before)) if before < IDLE else b""
     query = "SELECT number, sort_key, state FROM checkpoints WHERE asset = ? AND sort_key < ? ORDER BY 1 DESC"
     for number, sort_key, state in db.execute(query, (asset, before)):
+        if sort_key < start:
+            return Running(AssetTwin(config, asset), start, number)
         try:
             return Running(AssetTwin.from_bytes(config, asset, state), sort_key, number)
         except Exception as error:
             log.warning("%s: passing over a checkpoint that cannot be read (%s)", asset, error)
-    return Running(AssetTwin(config, asset))
+    return Running(AssetTwin(config, asset), start)
 
 
 def save_if_due(db: sqlite3.Connection, asset: str, running: Running) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 
 from pydantic_core import from_json
 
-from twin.service.storage.keys import IS_FILED
+from twin.service.storage import issued
+from twin.service.storage.keys import IDLE, IS_FILED, end_key, first_key, test_of
 from twin.service.storage.progress import Progress
 
 Row = dict[str, Any]
@@ -25,8 +26,14 @@ def record(
     ).fetchone() or (None, False)
     if body == old_body:
         return False
-    if old_body is not None and not lost_fields:
-        lost_fields = body is None or not _stated(old_body) <= _stated(body)
+    if old_body is not None:
+        old, new = from_json(old_body), from_json(body) if body else {}
+        lost_fields = lost_fields or not _stated(old) <= _stated(new)
+        # Only an offset moves a count otherwise, and an offset unsettles its asset.
+        if new.get("kind") == "count" and new["cycle"] != old["cycle"] and not asset.unsettled:
+            issued.forget(db, seq)
+        else:
+            issued.keep(db, seq)
     is_quiet = asset.rebuilding and (is_old or old_body is not None)
     db.execute(
         "REPLACE INTO estimates VALUES (NULL, ?, ?, ?, ?, ?, ?)",
@@ -37,8 +44,8 @@ def record(
     return old_body is None
 
 
-def _stated(body: bytes) -> set[str]:
-    return {name for name, value in from_json(body).items() if value is not None}
+def _stated(row: Row) -> set[str]:
+    return {name for name, value in row.items() if value is not None}
 
 
 def find_newest(db: sqlite3.Connection, asset: Progress) -> None:
@@ -56,23 +63,43 @@ def find_newest(db: sqlite3.Connection, asset: Progress) -> None:
     )
 
 
-def history(db: sqlite3.Connection, asset: str) -> Iterator[Row]:
+def history(db: sqlite3.Connection, asset: str, test: int | None = None) -> Iterator[Row]:
+    """Of one test, or of all that had this name."""
+    start, end = (b"", IDLE) if test is None else (first_key(test), end_key(test))
     query = (
         "SELECT j.sort_key AS place, e.body FROM journal j JOIN estimates e USING (seq)"
-        " WHERE j.asset = ? AND j.sort_key > ? AND e.body IS NOT NULL ORDER BY j.sort_key"
+        " WHERE j.asset = ? AND j.sort_key < ? AND j.sort_key > ? AND e.body IS NOT NULL ORDER BY j.sort_key"
     )
-    return _in_pages(db, query, (asset,), b"")
+    return _in_pages(db, query, (asset, end), start)
 
 
-def newest(db: sqlite3.Connection) -> Iterator[Row]:
+def last_of(db: sqlite3.Connection, asset: str, test: int, count: int) -> list[tuple[int, Row]]:
+    """A test's last estimates, the newest first, each with the time in ns at which its message came."""
+    query = (
+        "SELECT j.received_ns, e.body FROM journal j JOIN estimates e USING (seq)"
+        " WHERE j.asset = ? AND j.sort_key >= ? AND j.sort_key < ? AND e.body IS NOT NULL"
+        " ORDER BY j.sort_key DESC LIMIT ?"
+    )
+    rows = db.execute(query, (asset, first_key(test), end_key(test), count))
+    return [(received_ns, from_json(body)) for received_ns, body in rows]
+
+
+def newest(db: sqlite3.Connection, condition: str = "1", *values: object) -> Iterator[Row]:
     query = (
         "SELECT a.name AS place, e.body FROM assets a JOIN estimates e ON e.seq = a.newest_seq"
-        " WHERE a.name > ? ORDER BY a.name"
+        f" WHERE {condition} AND a.name > ? ORDER BY a.name"
     )
-    return _in_pages(db, query, (), "")
+    return _in_pages(db, query, values, "")
 
 
-def _in_pages(db: sqlite3.Connection, query: str, values: tuple[str, ...], after: object) -> Iterator[Row]:
+def shown_test(db: sqlite3.Connection, asset: str) -> int | None:
+    """The test that the asset's newest estimate belongs to."""
+    query = "SELECT newest_key FROM assets WHERE name = ? AND newest_seq IS NOT NULL"
+    row = db.execute(query, (asset,)).fetchone()
+    return row and test_of(row[0])
+
+
+def _in_pages(db: sqlite3.Connection, query: str, values: tuple[object, ...], after: object) -> Iterator[Row]:
     """Fetching a row gives up the GIL, and beside a busy service it is slow to come back: fetch few."""
     paged = f"SELECT max(place), CAST(group_concat(body) AS BLOB) FROM ({query} LIMIT {_PAGE_ROWS})"
     while True:

@@ -7,15 +7,17 @@ from typing import NamedTuple
 
 from sensors.history.filing import Place
 from sensors.history.notes import BOUNDARIES, Note, brief_fields
-from sensors.messages import Message, parse_message
-from sensors.mqtt.payloads import decode_payload, encode_message
+from sensors.messages import Message
+from sensors.mqtt.payloads import encode_message
 from sensors.ordering import OrderKey, order_key
-from twin.service.storage import checkpoints, counts, estimates, notes
+from twin.service.storage import checkpoints, corrections, counts, estimates, issued, notes
 from twin.service.storage.dead_letters import DeadLetters, Stage
-from twin.service.storage.keys import IDLE, IS_FILED, idle_key, position
+from twin.service.storage.keys import IDLE, IS_FILED, first_key, idle_key, position
 from twin.service.storage.keys import sort_key as sort_key
 from twin.service.storage.notes import History, Noted
 from twin.service.storage.progress import Progress, ProgressTable
+from twin.service.storage.register import Register
+from twin.service.storage.register import stored_message as stored_message
 from twin.service.storage.stamps import free_stamp, nanoseconds
 
 log = logging.getLogger(__name__)
@@ -37,15 +39,12 @@ class Origin(NamedTuple):
     payload: bytes | None = None
 
 
-def stored_message(body: bytes) -> Message:
-    return parse_message(decode_payload(body))
-
-
 class Journal:
     """After adding or removing messages, call `refile` in the same transaction."""
 
     def __init__(self, progress: ProgressTable) -> None:
         self.db, self.progress = progress.db, progress
+        self.register = Register(self.db)
         self._histories: dict[str, History] = {}
         self._to_refile: set[str] = set()
         self._key_bounds: dict[str, bytes] = {}
@@ -90,7 +89,8 @@ class Journal:
         if place is None:
             key = idle_key(arrival_ns)
         else:
-            key = sort_key(order) if place == _FIRST_PLACE else self._key(asset, message, place)
+            is_plain = place == _FIRST_PLACE and not history.own_rates
+            key = sort_key(order) if is_plain else self._key(asset, message, place)
         if not is_old and (replaced := counts.replaced_by(note, place, history)):
             seq = self._replace(asset, replaced, message, key, origin)
             history.last_two.pop()
@@ -102,12 +102,21 @@ class Journal:
             counts.forget(self.db, asset.name)
         if place is not None:
             self._hear(asset, note)
+        if not is_old and key < asset.newest_key and note.kind != "count":
+            corrections.note_if_late(self.db, asset, seq, note, key)
         self._redo_from(asset, key)
         return True
+
+    def rewrite(self, seq: int, message: Message) -> None:
+        """For what the twin adds to a set-up or a close, which changes neither its digest nor its place."""
+        self.db.execute("UPDATE journal SET body = ? WHERE seq = ?", (encode_message(message), seq))
+        notes.set_fields(self.db, seq, brief_fields(message))
+        self._histories.pop(message.asset, None)
 
     def remove(self, seq: int) -> None:
         query = "SELECT asset, sort_key, stamp_ns FROM journal WHERE seq = ?"
         name, key, stamp_ns = self.db.execute(query, (seq,)).fetchone()
+        issued.keep(self.db, seq)
         self.db.execute("DELETE FROM journal WHERE seq = ?", (seq,))
         self.db.execute("DELETE FROM notes WHERE seq = ?", (seq,))
         self._withdraw(asset := self.progress.get(name), seq, stamp_ns)
@@ -119,6 +128,10 @@ class Journal:
         """Apply the retractions, closes and offsets that have come, to what was there before them."""
         for name in sorted(self._to_refile):
             self._refile(self.progress.assets[name])
+
+    def has_messages_from(self, asset: Progress, key: bytes) -> bool:
+        query = f"SELECT 1 FROM journal WHERE asset = ? AND sort_key >= ? AND {IS_FILED}"
+        return self.db.execute(query, (asset.name, key)).fetchone() is not None
 
     def sort_again(self, asset: Progress) -> None:
         """A shaker's blocks fall elsewhere among the inspections when `cycles_per_s` changes."""
@@ -137,7 +150,8 @@ class Journal:
         return place
 
     def _key(self, asset: Progress, message: Message, place: Place) -> bytes:
-        order = functools.partial(order_key, cycles_per_s=asset.cycles_per_s or 1.0)
+        rate = self.history(asset).own_rates.get(place.test) or asset.cycles_per_s or 1.0
+        order = functools.partial(order_key, cycles_per_s=rate)
         return sort_key(place.order_key(message, order), place.test)
 
     def _insert(self, message: Message, key: bytes, origin: Origin, stamp_ns: int | None) -> int:
@@ -173,15 +187,28 @@ class Journal:
         self._to_refile.discard(asset.name)
         known = notes.in_order_of_arrival(self.db, asset)
         history, places = History.of(known, asset.cycles_per_s or 1.0)
-        self._histories[asset.name] = history
-        moving = [item for item in known if every_key or places.get(item.note.arrival) != item.place]
+        before, self._histories[asset.name] = self._histories.get(asset.name), history
+        if before:
+            corrections.note_amendments(self.db, asset, known, before.filing, history.filing, places)
+        restated = self.register.follow(asset.name, known, history.filing, places)
+        moving = [
+            item
+            for item in known
+            if every_key
+            or places.get(item.note.arrival) != item.place
+            or (item.note.kind == "shaker" and item.place and item.place.test in restated)
+        ]
         old_keys = [self._take_out(item) for item in moving]
         for seq, note, _ in moving:
             self._put(asset, seq, places.get(note.arrival))
-        if (first_key := min(old_keys, default=IDLE)) < IDLE:
-            self._redo_from(asset, first_key)
+        if (first_moved := min(old_keys, default=IDLE)) < IDLE:
+            self._redo_from(asset, first_moved)
             estimates.find_newest(self.db, asset)
             self.progress.unsettle(asset)
+        for test in restated[:1]:
+            self._redo_from(asset, first_key(test))
+            if asset.newest_key > first_key(test):
+                self.progress.unsettle(asset)
         last_closed = history.filing.open_test - 1
         if last_closed > 0 and all(place.test != last_closed for place in places.values()):
             self.progress.unsettle(asset)  # a second close is shown to no twin, yet it ends the alerts

@@ -1,4 +1,8 @@
-"""From store format 1 to 2, which adds what retractions, closes, offsets and counts need."""
+"""From one store format to the next.
+
+Format 2 adds what retractions, closes, offsets and counts need. Format 3 adds the list of tests, the
+estimates as they were issued, and the list of corrections.
+"""
 
 import sqlite3
 
@@ -6,11 +10,11 @@ from sensors.history.filing import Place
 from sensors.history.notes import Note, brief_fields
 from sensors.ordering import order_key
 from twin.service.storage import checkpoints, estimates, notes
-from twin.service.storage.journal import stored_message
 from twin.service.storage.keys import sort_key
 from twin.service.storage.progress import Progress, ProgressTable
+from twin.service.storage.register import Register, stored_message
 
-_ADDITIONS = (
+_FORMAT_2 = (
     """CREATE TABLE notes (
     seq INTEGER PRIMARY KEY,        -- that of the journal
     asset TEXT NOT NULL,
@@ -37,11 +41,57 @@ _ADDITIONS = (
     "ALTER TABLE assets ADD COLUMN unsettled INTEGER NOT NULL DEFAULT 0",
     "PRAGMA user_version = 2",
 )
+_FORMAT_3 = (
+    """CREATE TABLE tests (
+    asset TEXT, test INTEGER,
+    setup_seq INTEGER, first_setup_seq INTEGER, close_seq INTEGER, config_seq INTEGER,
+    material TEXT,                  -- in lower case
+    left_out TEXT,
+    awaits_lesson INTEGER NOT NULL,
+    PRIMARY KEY (asset, test)
+) WITHOUT ROWID""",
+    "CREATE INDEX tests_materials ON tests (material, close_seq)",
+    """CREATE TABLE issued (
+    seq INTEGER PRIMARY KEY, asset TEXT NOT NULL, arrival_ns INTEGER NOT NULL, body BLOB NOT NULL
+)""",
+    "CREATE INDEX issued_assets ON issued (asset)",
+    """CREATE TABLE corrections (
+    id INTEGER PRIMARY KEY,
+    seq INTEGER NOT NULL,           -- with arrival_ns: the message concerned, which tells the test
+    asset TEXT NOT NULL,
+    arrival_ns INTEGER NOT NULL,
+    made_ns INTEGER NOT NULL,
+    cause TEXT NOT NULL,
+    before BLOB NOT NULL            -- the newest estimate until then
+)""",
+    "CREATE INDEX corrections_assets ON corrections (asset)",
+    f"CREATE INDEX notes_loads ON notes (asset) WHERE {notes.IS_LOAD}",
+    "PRAGMA user_version = 3",
+)
+
+
+def migrate(db: sqlite3.Connection, version: int) -> None:
+    """Call in a transaction."""
+    for step in (to_format_2, to_format_3)[version - 1 :]:
+        step(db)
+
+
+def to_format_3(db: sqlite3.Connection) -> None:
+    """Each stored estimate counts as issued: an earlier one that it replaced was not kept."""
+    for statement in _FORMAT_3:
+        db.execute(statement)
+    progress, register = ProgressTable(db), Register(db)
+    query = """SELECT DISTINCT asset FROM notes WHERE instr(fields, '"kind":"close"')"""
+    for (name,) in db.execute(query).fetchall():
+        asset = progress.assets[name]
+        known = notes.in_order_of_arrival(db, asset)
+        history, places = notes.History.of(known, asset.cycles_per_s or 1.0)
+        register.follow(name, known, history.filing, places)
 
 
 def to_format_2(db: sqlite3.Connection) -> None:
     """Call in a transaction. Messages, their numbers and their timestamps stay as they are."""
-    for statement in _ADDITIONS:
+    for statement in _FORMAT_2:
         db.execute(statement)
     progress = ProgressTable(db)
     for asset in progress.assets.values():

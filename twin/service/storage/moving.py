@@ -2,15 +2,29 @@
 
 import contextlib
 import sqlite3
+from collections.abc import Collection
 from pathlib import Path
 
 from sensors.errors import InputError, nearest, shown
 from sensors.ordering import order_key
-from twin.service.storage import checkpoints, estimates
+from twin.service.configs import keep_for_closed_tests, last_served
+from twin.service.storage import estimates
 from twin.service.storage.dead_letters import Stage
 from twin.service.storage.journal import Journal, Origin, stored_message
 from twin.service.storage.progress import Progress, ProgressTable
 from twin.service.storage.store import Store, explaining
+
+_TABLES_BY_ASSET = (
+    *("journal", "notes", "tests", "estimates", "issued", "corrections", "checkpoints"),
+    *("alerts", "heard", "refusals", "replaced_counts"),
+)
+
+
+def check_is_here(name: str, known: Collection[str], folder: Path) -> None:
+    if name not in known:
+        guess = next((each for each in known if each.casefold() == name.casefold()), nearest(name, known))
+        cure = f"Did you mean {shown(guess)}?" if guess else "`twin export` lists its assets."
+        raise InputError(f"there is no asset {shown(name)} here", cure, str(folder))
 
 
 def move_assets(names: list[str], source_folder: Path, target_folder: Path) -> dict[str, int]:
@@ -20,34 +34,33 @@ def move_assets(names: list[str], source_folder: Path, target_folder: Path) -> d
     with contextlib.closing(Store(source_folder, create=False)) as source:
         old = ProgressTable(source.db)
         for name in names:
-            if name not in old.assets:
-                guess = nearest(name, old.assets)
-                cure = f"Did you mean {shown(guess)}?" if guess else "`twin export` lists its assets."
-                raise InputError(f"there is no asset {shown(name)} here", cure, str(source_folder))
+            check_is_here(name, old.assets, source_folder)
         with contextlib.closing(Store(target_folder)) as target, explaining(target_folder):
-            new = ProgressTable(target.db)
+            journal = Journal(ProgressTable(target.db))
             with target.transaction():
-                counts = {name: _copy(source.db, old.assets[name], new) for name in dict.fromkeys(names)}
+                counts = {
+                    name: copy_asset(source.db, old.assets[name], journal) for name in dict.fromkeys(names)
+                }
             with source.transaction():
                 for name in names:
-                    _forget(old, name)
+                    _leave_only_the_name(old, name)
     return counts
 
 
-def _copy(source: sqlite3.Connection, old: Progress, progress: ProgressTable) -> int:
+def copy_asset(source: sqlite3.Connection, old: Progress, journal: Journal) -> int:
     """Messages keep their timestamps, so that the target's points land on those already in InfluxDB."""
-    db, journal, copied = progress.db, Journal(progress), 0
+    db, progress, copied, new_seqs = journal.db, journal.progress, 0, {}
     if old.name not in progress.assets:
         progress.get(old.name).cycles_per_s = old.cycles_per_s
     asset = progress.get(old.name)
     asset.moved, asset.fingerprint = False, ""
     rows = source.execute(
-        "SELECT j.body, j.stamp_ns, e.body, e.lost_fields, arrival_ns, topic, payload"
+        "SELECT seq, j.body, j.stamp_ns, e.body, e.lost_fields, arrival_ns, topic, payload"
         " FROM notes n JOIN journal j USING (seq) LEFT JOIN estimates e USING (seq)"
         " WHERE n.asset = ? ORDER BY arrival_ns",
         (old.name,),
     )
-    for body, stamp_ns, estimate, lost_fields, *origin in rows:
+    for old_seq, body, stamp_ns, estimate, lost_fields, *origin in rows:
         message = stored_message(body)
         order = order_key(message, asset.cycles_per_s or 1.0)
         copied += journal.add(message, order, Origin(*origin), stamp_ns, is_old=True)
@@ -56,6 +69,7 @@ def _copy(source: sqlite3.Connection, old: Progress, progress: ProgressTable) ->
             " ORDER BY stamp_ns != ?"
         )
         seq, own_ns = db.execute(query, (order[-1], stamp_ns)).fetchone() or (None, None)
+        new_seqs[old_seq] = seq
         if lost_fields is None:
             continue
         if own_ns == stamp_ns:
@@ -70,9 +84,36 @@ def _copy(source: sqlite3.Connection, old: Progress, progress: ProgressTable) ->
     for table, blanks in (("alerts", "?, ?, ?, ?, ?"), ("replaced_counts", "?, ?, ?")):
         rows = source.execute(f"SELECT * FROM {table} WHERE asset = ?", (old.name,))
         db.executemany(f"INSERT OR IGNORE INTO {table} VALUES ({blanks})", rows)
+    _copy_past(source, db, old.name, new_seqs)
+    if served := last_served(source):
+        keep_for_closed_tests(journal, [old.name], served, last_served(db))
     estimates.find_newest(db, asset)
     progress.save(asset)
     return copied
+
+
+def _copy_past(
+    source: sqlite3.Connection, db: sqlite3.Connection, asset: str, new_seqs: dict[int, int | None]
+) -> None:
+    """What was issued before each correction. A row whose message is gone takes a seq below all others."""
+    for seq, arrival_ns, body in source.execute(
+        "SELECT seq, arrival_ns, body FROM issued WHERE asset = ?", (asset,)
+    ):
+        db.execute(
+            "REPLACE INTO issued"
+            " SELECT coalesce(?1, (SELECT min(coalesce(min(seq), 0), 0) - 1 FROM issued)), ?2, ?3, ?4"
+            " WHERE NOT EXISTS (SELECT 1 FROM issued WHERE asset = ?2 AND arrival_ns = ?3 AND body = ?4)",
+            (new_seqs.get(seq), asset, arrival_ns, body),
+        )
+    query = (
+        "SELECT seq, asset, arrival_ns, made_ns, cause, before FROM corrections WHERE asset = ? ORDER BY id"
+    )
+    for seq, *rest in source.execute(query, (asset,)):
+        db.execute(
+            "INSERT INTO corrections SELECT NULL, ?1, ?2, ?3, ?4, ?5, ?6"
+            " WHERE NOT EXISTS (SELECT 1 FROM corrections WHERE asset = ?2 AND made_ns = ?4 AND cause = ?5)",
+            (new_seqs.get(seq) or 0, *rest),
+        )
 
 
 def _withdraw_point(db: sqlite3.Connection, asset: str, stamp_ns: int) -> None:
@@ -86,10 +127,14 @@ def _withdraw_point(db: sqlite3.Connection, asset: str, stamp_ns: int) -> None:
         )
 
 
-def _forget(progress: ProgressTable, name: str) -> None:
-    """Only the name stays, so that stragglers are kept but not estimated without their history."""
-    for table in ("journal", "notes", "estimates", "alerts", "heard", "refusals", "replaced_counts"):
-        progress.db.execute(f"DELETE FROM {table} WHERE asset = ?", (name,))
-    progress.db.execute("DELETE FROM dead_letters WHERE asset = ? AND stage = ?", (name, Stage.estimate))
-    checkpoints.discard(progress.db, name)
+def forget_asset(db: sqlite3.Connection, name: str) -> None:
+    for table in _TABLES_BY_ASSET:
+        db.execute(f"DELETE FROM {table} WHERE asset = ?", (name,))
+    db.execute("DELETE FROM dead_letters WHERE asset = ? AND stage = ?", (name, Stage.estimate))
+    db.execute("DELETE FROM assets WHERE name = ?", (name,))
+
+
+def _leave_only_the_name(progress: ProgressTable, name: str) -> None:
+    """So that stragglers are kept, but not estimated without their history."""
+    forget_asset(progress.db, name)
     progress.save(Progress(name, cycles_per_s=progress.assets[name].cycles_per_s, moved=True))

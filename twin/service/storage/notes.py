@@ -4,15 +4,17 @@ import sqlite3
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
 
 from sensors.history.doubts import Doubts, Mark
 from sensors.history.filing import Filing, Place, file_all
-from sensors.history.notes import BOUNDARIES, Note
+from sensors.history.notes import BOUNDARIES, Note, at_own_rates
 from twin.service.storage.progress import Progress
 
+# The condition of the index `notes_loads`. In any text of a user, a quote has a backslash before it.
+IS_LOAD = """instr(fields, '"kind":"load"')"""
 _SELECT = "SELECT seq, arrival_ns, digest, fields, test, offset_cycles, offset_s FROM notes WHERE asset = ?"
 
 
@@ -32,6 +34,10 @@ def insert(db: sqlite3.Connection, asset: str, seq: int, note: Note, place: Plac
 def set_place(db: sqlite3.Connection, seq: int, place: Place | None) -> None:
     query = "UPDATE notes SET test = ?, offset_cycles = ?, offset_s = ?, critical = 0 WHERE seq = ?"
     db.execute(query, (*(place or (None, 0, 0)), seq))
+
+
+def set_fields(db: sqlite3.Connection, seq: int, fields: dict[str, Any]) -> None:
+    db.execute("UPDATE notes SET fields = ? WHERE seq = ?", (to_json(fields), seq))
 
 
 def set_critical(db: sqlite3.Connection, seq: int, is_critical: bool) -> None:
@@ -62,7 +68,8 @@ class History:
     """Enough of one asset's past to file its next message. It can always be made again from the notes."""
 
     filing: Filing
-    cycles_per_s: float
+    cycles_per_s: float  # of the open test
+    own_rates: dict[int, float] = field(default_factory=dict)  # of each test that states one
     doubts: Doubts = field(default_factory=Doubts)
     last_two: deque[Noted] = field(default_factory=lambda: deque(maxlen=2))
     last_arrival: int = 0
@@ -70,10 +77,14 @@ class History:
 
     @classmethod
     def of(cls, notes: list[Noted], cycles_per_s: float) -> tuple["History", dict[int, Place]]:
-        filing, places = file_all([noted.note for noted in notes])
+        rated, cycles_per_s = at_own_rates([noted.note for noted in notes], cycles_per_s)
+        filing, places = file_all(rated)
         history = cls(filing, cycles_per_s)
-        for seq, note, _ in notes:
-            history.append(Noted(seq, note, places.get(note.arrival)))
+        for noted, note in zip(notes, rated, strict=True):
+            place = places.get(note.arrival)
+            history.append(Noted(noted.seq, note, place))
+            if place and "cycles_per_s" in note.fields:
+                history.own_rates[place.test] = note.fields["cycles_per_s"]
         return history, places
 
     def append(self, noted: Noted) -> None:

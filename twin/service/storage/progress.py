@@ -53,6 +53,16 @@ class ProgressTable:
         self.pending.setdefault(asset.name, asset)
         self.save(asset)
 
+    def hold(self, asset: Progress, sort_key: bytes) -> None:
+        """Its estimates from this key on must wait, and it gets no turn until `resume`."""
+        asset.pending_from = sort_key
+        self.pending.pop(asset.name, None)
+        self.save(asset)
+
+    def resume(self, asset: Progress) -> None:
+        if asset.pending_from is not None:
+            self.pending.setdefault(asset.name, asset)
+
     def unsettle(self, asset: Progress) -> None:
         """The past has changed: once the estimates are made again, so are the alerts."""
         asset.unsettled = True

@@ -1,7 +1,8 @@
 """The state folder: one SQLite file, written by one process.
 
-The journal is the truth. Estimates, checkpoints and alerts follow from it and the config. The tables that
-feed the outside world have rising ids, and a correction takes a new id: an outbox is just a cursor.
+The journal is the truth. Estimates, checkpoints and alerts follow from it and the config; only the estimates
+as they were issued cannot be made again. The tables that feed the outside world have rising ids, and a
+correction takes a new id: an outbox is just a cursor.
 """
 
 import contextlib
@@ -16,7 +17,7 @@ from typing import Any
 from sensors.errors import InputError
 
 FILE_NAME = "twin.sqlite"
-SCHEMA_VERSION = 2
+SCHEMA_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"shmT")
 # A new store is made in format 1 and then migrated, so that old and new ones are alike.
 _FORMAT_1 = f"""
@@ -88,6 +89,10 @@ COMMIT;
 """
 
 
+class StoreInUse(InputError):
+    """A twin is running on this folder."""
+
+
 class Store:
     """The writing side. Holds the folder's lock until closed; the system frees it if the process dies."""
 
@@ -111,10 +116,10 @@ class Store:
             if is_new:
                 self.db.executescript(_FORMAT_1)
             if format_of(self.db) < SCHEMA_VERSION:
-                from twin.service.storage.migration import to_format_2
+                from twin.service.storage.migration import migrate
 
                 with self.transaction():
-                    to_format_2(self.db)
+                    migrate(self.db, format_of(self.db))
             undo.pop_all()
 
     @contextlib.contextmanager
@@ -192,7 +197,7 @@ def _lock(folder: Path) -> sqlite3.Connection:
         if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
             raise
         cure = "Stop that one, or give each its own --state."
-        raise InputError("this state folder is in use by another twin", cure, str(folder)) from None
+        raise StoreInUse("this state folder is in use by another twin", cure, str(folder)) from None
     return lock
 
 

@@ -54,6 +54,8 @@ class Population:
     departure_mm: np.ndarray
     departure_log_rate: np.ndarray
     noise_factor: float
+    # ln ΔK in the middle of the fitted cracks.
+    ln_pivot: float = 0.0
 
 
 class _Posterior(NamedTuple):
@@ -208,4 +210,5 @@ def fit_population(specimens: Sequence[Specimen], prior: ParisPrior) -> Populati
         departure_mm=np.exp(model.centres),
         departure_log_rate=found.mean[2:],
         noise_factor=math.exp(best.noise - math.sqrt(doubt.noise)),
+        ln_pivot=model.reference,
     )

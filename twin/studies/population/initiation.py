@@ -25,12 +25,16 @@ _FINEST = 0.01
 
 @dataclass(frozen=True)
 class Wait:
-    """One site from when it was new: its last look that saw nothing, if any, and the sizes seen since."""
+    """One site from when it was new: its last look that saw nothing, if any, and the sizes seen since.
+
+    A part that broke is no run-out, whatever was seen of its crack.
+    """
 
     clock: LoadClock
     new_at: float
     missed_at: float | None
     seen: Sequence[Sighting]
+    broke_at: float = math.inf
 
     def bracket(self, crack_mm: float) -> tuple[float, float]:
         """The cycles between which this size was reached."""
@@ -42,7 +46,7 @@ class Wait:
                 share = math.log(crack_mm / before.size_mm) / math.log(item.size_mm / before.size_mm)
                 return (before.cycle + share * (item.cycle - before.cycle),) * 2
             below = item.cycle
-        return below, math.inf
+        return below, max(self.broke_at, below)
 
     def ln_damage(self, cycle: float, exponents: np.ndarray) -> np.ndarray:
         """ln Σ n Δσ^b since new, for each exponent b."""

@@ -73,6 +73,11 @@ def _joint(joint: JointSection) -> str:
 
 
 def _load(load: LoadSection) -> str:
+    words = f"{load_words(load)}, until a load message says otherwise."
+    return f"{words} Forecasts assume that the last load goes on."
+
+
+def load_words(load: LoadSection) -> str:
     if load.constant_range_mpa is not None:
         words = f"A stress range of {load.constant_range_mpa:.4g} MPa at R = {load.stress_ratio or 0:g}"
     elif has_force(load):
@@ -86,8 +91,8 @@ def _load(load: LoadSection) -> str:
             words += f" × exp[{load.k_gradient_per_mm:g} (a − {load.k_from_mm:g} mm) / mm]"
         words += f" and R at {load.stress_ratio or 0:g}"
     else:
-        words = f"The config's repeating {'blocks' if load.blocks else 'stress history'}"
-    return f"{words}, until a load message says otherwise. Forecasts assume that the last load goes on."
+        words = "Repeating blocks" if load.blocks else "A repeating stress history"
+    return words
 
 
 def _failure(failure: FailureSection) -> str:

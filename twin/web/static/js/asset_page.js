@@ -4,29 +4,32 @@ import { AssetView } from "./asset_view.js";
 import { clockCard } from "./clock.js";
 import { html, refresh } from "./dom.js";
 import { EntryPanel } from "./entry_panel.js";
+import { RecordCards } from "./record_cards.js";
 import { fetchJson } from "./requests.js";
-import { assetQuery } from "./routes.js";
+import { assetQuery, newTestAddress } from "./routes.js";
 import { WhatIfPanel } from "./what_if.js";
 
 export class AssetPage {
   #view;
   #entry;
   #whatIf;
+  #record;
   #allowsEntry = false;
   #clock = html("div");
   #unknown = html("div", html("p.note", "Loading…"));
   node = html("div", html("a.back", { href: "#" }, "← Fleet"));
 
-  constructor(asset) {
+  constructor(asset, test) {
     this.title = asset;
-    this.address = `view/asset?${assetQuery(asset)}`;
+    this.address = `view/asset?${assetQuery(asset, test)}`;
+    this.#record = new RecordCards(asset);
     [this.#entry, this.#whatIf] = [new EntryPanel(asset), new WhatIfPanel(asset)];
     this.#view = new AssetView({
       headingTag: "h1",
-      csvAddress: `api/estimates?${assetQuery(asset)}&format=csv`,
+      csvAddress: `api/estimates?${assetQuery(asset, test)}&format=csv`,
       // The entry panel never moves, so that it keeps the focus when the first estimate arrives.
-      aboveCharts: [this.#unknown, this.#clock, this.#entry.node],
-      belowCharts: this.#whatIf.node,
+      aboveCharts: [this.#unknown, this.#record.top, this.#clock, this.#entry.node],
+      belowCharts: [this.#whatIf.node, this.#record.bottom],
     });
     this.node.append(this.#view.node);
   }
@@ -34,6 +37,7 @@ export class AssetPage {
   showStatus({ entry }) {
     this.#allowsEntry = entry !== "off";
     this.#entry.allow(entry);
+    this.#record.allow(entry);
   }
 
   show(view) {
@@ -41,6 +45,7 @@ export class AssetPage {
     refresh(this.#clock, view && clockCard(view));
     this.#whatIf.show(view ?? { summary: {} });
     this.#view.show(view);
+    this.#record.show(view);
     if (view?.setup) this.#entry.show(view.setup, view.summary.alerts);
     if (!view) this.#showUnknown();
   }
@@ -55,8 +60,10 @@ export class AssetPage {
     const card = html("div.card.empty", html("h2", "No estimate yet"), words);
     const setup =
       this.#allowsEntry && (await fetchJson(`view/setup?${assetQuery(this.title)}`).catch(() => null));
-    if (setup && !setup.has_crack_model)
-      card.append(html("p", "The config has no crack model for this name."));
+    if (setup && !setup.has_crack_model) {
+      const link = html("a", { href: newTestAddress() }, "Set up a new test");
+      card.append(html("p", "The config has no crack model for this name. ", link, "."));
+    }
     refresh(this.#unknown, card);
     if (setup && !this.#unknown.hidden) this.#entry.show(setup, []);
   }

@@ -9,6 +9,7 @@ import { lifeCharts, linkupChart } from "./life_charts.js";
 import { posteriorChart } from "./posterior_chart.js";
 import { rateChart } from "./rate_chart.js";
 import { rivetRow } from "./rivet_row.js";
+import { materialAddress } from "./routes.js";
 import { shakerCharts } from "./shaker_charts.js";
 import { assetTiles } from "./tiles.js";
 import { badge, remarks, sensorName } from "./wording.js";
@@ -31,6 +32,13 @@ function descriptions(view) {
   );
 }
 
+function facts({ specimen, material, load, kind }) {
+  const fact = (label, words) => html("div", html("dt", label), html("dd.name", words));
+  const named = material == null ? "Not named" : html("a", { href: materialAddress(material) }, material);
+  const loadLabel = kind === "close" ? "Last load" : "Present load";
+  return html("dl.facts", fact("Specimen", specimen), fact("Material", named), fact(loadLabel, load));
+}
+
 function head(view, { headingTag, csvAddress }) {
   const { summary } = view;
   const heard = summary.sensors.map(
@@ -45,11 +53,13 @@ function head(view, { headingTag, csvAddress }) {
       html("span.grow"),
       download,
     ),
-    html("p.note", `As of ${position(summary)}`, heard),
+    summary.specimen && facts(summary),
+    html("p.note", summary.kind === "setup" ? "No reading yet" : `As of ${position(summary)}`, heard),
     remarks(summary).map(({ tone, title, detail }) =>
       html(`p.banner.${tone}`, html("b", title), " ", html("span.detail", detail)),
     ),
-    assetTiles(view),
+    summary.kind !== "setup" && assetTiles(view),
+    view.record?.why && html("p.why", view.record.why),
   ];
 }
 
@@ -70,7 +80,8 @@ export class AssetView {
 
   /** Call once the node is in the document, and again with each new view; null if there is none. */
   show(view) {
-    this.#head.hidden = this.#panels.hidden = !view;
+    this.#head.hidden = !view;
+    this.#panels.hidden = !view || view.summary.kind === "setup";
     if (!view) return;
     refresh(this.#head, head(view, this.#options));
     this.#rivets.hidden = !view.joint;

@@ -10,6 +10,7 @@ const VIEW_TIMEOUT_MS = 60000;
 
 /** Shows `page` its data whenever they change, until the returned function is called. */
 export function follow(page, { onStatus, onLost }) {
+  let shownAddress = null;
   let [active, revision, shownAt, restsUntil, failure] = [true, null, -Infinity, 0, null];
 
   // The status does not wait for this: a view may be held up by the compiler, whose progress the status has.
@@ -17,7 +18,8 @@ export function follow(page, { onStatus, onLost }) {
     const began = performance.now();
     restsUntil = Infinity;
     try {
-      const view = await fetchJson(page.address, VIEW_TIMEOUT_MS);
+      shownAddress = page.address;
+      const view = await fetchJson(shownAddress, VIEW_TIMEOUT_MS);
       if (active) page.show(view);
       [revision, shownAt, failure] = [status.revision, began, null];
     } catch (error) {
@@ -32,7 +34,8 @@ export function follow(page, { onStatus, onLost }) {
       const status = await fetchJson("api/status", STATUS_TIMEOUT_MS);
       if (!active) return;
       page.showStatus(status);
-      const isStale = status.revision !== revision || performance.now() - shownAt > REFRESH_MS;
+      const isOld = status.revision !== revision || performance.now() - shownAt > REFRESH_MS;
+      const isStale = isOld || page.address !== shownAddress;
       if (isStale && status.revision >= 0 && performance.now() >= restsUntil) load(status);
       if (failure && !status.starting) onLost(failure);
       else onStatus(status);

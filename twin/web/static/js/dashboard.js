@@ -5,7 +5,9 @@ import { follow } from "./connection.js";
 import { html, refresh } from "./dom.js";
 import { FleetPage } from "./fleet_page.js";
 import { counted, sentence } from "./format.js";
-import { chosenAsset } from "./routes.js";
+import { MaterialPage, MaterialsPage } from "./material_pages.js";
+import { chosen } from "./routes.js";
+import { SetupPage } from "./setup_page.js";
 import { startTheme } from "./theme.js";
 
 const [view, banners, connection] = ["view", "banners", "connection"].map((id) =>
@@ -51,10 +53,18 @@ function onLost(error) {
   showConnection("Disconnected", "lost", html("p.banner.stop", `${cause}.${age} Trying again.`));
 }
 
+function chosenPage() {
+  const asked = chosen();
+  if (asked.has("asset")) return new AssetPage(asked.get("asset"), asked.get("test"));
+  if (asked.has("correct")) return new SetupPage({ like: asked.get("correct"), isCorrection: true });
+  if (asked.has("new")) return new SetupPage({ like: asked.get("like"), test: asked.get("test") });
+  if (asked.has("material")) return new MaterialPage(asked.get("material"));
+  return asked.has("materials") ? new MaterialsPage() : fleetPage;
+}
+
 function openPage() {
   leave();
-  const asset = chosenAsset();
-  const page = asset === null ? fleetPage : new AssetPage(asset);
+  const page = chosenPage();
   document.title = `${page.title} · shm-twin`;
   view.replaceChildren(page.node);
   scrollTo(0, 0);

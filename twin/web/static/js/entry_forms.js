@@ -3,7 +3,7 @@
 import { html, refresh } from "./dom.js";
 import { LOADS, choice, cyclesIn, labelled, loadFields, numberIn, numberInput, textInput } from "./fields.js";
 import { exact, number } from "./format.js";
-import { sensorName } from "./wording.js";
+import { OUTCOMES, sensorName } from "./wording.js";
 
 const REQUIRED = { required: "" };
 const HALF = "Half the tip-to-tip length";
@@ -27,7 +27,7 @@ const MEASURED = {
   disc_compact_tension: FROM_LOAD_LINE,
 };
 
-function howMeasured({ notch_mm, sites, geometry }) {
+export function howMeasured({ notch_mm, sites, geometry }) {
   if (notch_mm) return `From the notch's tip; the twin adds ${number(notch_mm, 5)} mm`;
   return sites.length ? FROM_HOLE : (MEASURED[geometry] ?? "The a of the config's geometry");
 }
@@ -41,7 +41,8 @@ const cycleField = (label, attributes) =>
   );
 
 // With no rate to turn a shaker's seconds into cycles, a message's cycle stands for seconds.
-const momentField = (setup) => cycleField(setup.counts_seconds ? "At second" : "At cycle", { "data-last": "" });
+const momentField = (setup) =>
+  cycleField(setup.counts_seconds ? "At second" : "At cycle", { "data-last": "" });
 
 /** Keeps an open form up with the rig's counter. What a person has typed stays. */
 export function followCounter(form, { last_cycle, offset_cycles }) {
@@ -126,13 +127,20 @@ export const FORMS = {
     title: "Close",
     verb: "Close test",
     suits: (setup) => setup.is_open,
-    fields: (setup) => [momentField(setup)],
-    message: (inputs) => ({ kind: "close", ...common(inputs) }),
-    warning: "Every alert clears, a stop too. The history stays, and the next reading begins a new specimen.",
+    fields: (setup) => [
+      momentField(setup),
+      html("label.field.unit", html("span", "How it ended"), choice("outcome", Object.entries(OUTCOMES))),
+    ],
+    message: (inputs) => ({ kind: "close", ...common(inputs), outcome: inputs.outcome.value }),
+    warning:
+      "Every alert clears, a stop too. The history stays, its material learns from it, " +
+      "and what follows under this name is a new test.",
   },
 };
 
 function figures(message) {
+  if (message.kind === "close") return OUTCOMES[message.outcome]?.toLowerCase();
+  if (message.kind === "setup") return message.material;
   if (message.kind === "optical") return message.crack_mm ? `${message.crack_mm} mm` : "nothing seen";
   const loads = Object.entries(LOADS).filter(([field]) => message[field] != null);
   const words = loads.map(

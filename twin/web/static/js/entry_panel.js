@@ -2,17 +2,14 @@
 
 import { html, refresh, setChildren } from "./dom.js";
 import { FORMS, described, followCounter } from "./entry_forms.js";
-import { button, failureBanner, labelled, submitButton, textInput } from "./fields.js";
+import { button, failureBanner, submitButton } from "./fields.js";
 import { life, measured, sentence } from "./format.js";
-import { fetchJson, hasToken, keepToken, post } from "./requests.js";
+import { fetchJson, post } from "./requests.js";
 import { assetQuery } from "./routes.js";
 import { alertTitle, lifeInterval, worthTelling } from "./wording.js";
+import { Sender, UNSURE, isLocked, tokenForm } from "./writing.js";
 
-const UNSURE = "It may not have been saved. Send it again: it will not count twice.";
 const RECOUNTED = "▲ Not saved: the counter's offset has just changed. Check the cycle, and send it again.";
-
-const newId = () =>
-  `page-${[...crypto.getRandomValues(new Uint32Array(2))].map((part) => part.toString(36)).join("")}`;
 
 function lifeWords(row) {
   if (row.status === "critical") return "none: critical";
@@ -44,19 +41,12 @@ export class EntryPanel {
   #messages = [];
   #entry = "off";
   #isBusy = false;
-  // Kept until the twin has answered, so that sending it again after a lost answer is only a repeat.
-  #unanswered = null;
+  #sender = new Sender();
   #tabs = html("div.tabs", { role: "group", "aria-label": "Kind of entry" });
-  #token = html(
-    "form.fields",
-    { hidden: "", submit: (event) => this.#unlock(event) },
-    labelled(
-      "Write token",
-      textInput("token", { type: "password", required: "" }),
-      "Kept until this tab closes",
-    ),
-    submitButton("Unlock"),
-  );
+  #token = tokenForm(() => {
+    this.allow(this.#entry);
+    this.#cancel();
+  });
   #form = html("form.fields", {
     submit: (event) => this.#submit(event),
     // Keys typed ahead of a slow twin would land in the wrong fields, and go with the next entry.
@@ -78,10 +68,9 @@ export class EntryPanel {
   /** `entry` is off, on, or token if one must be typed in. */
   allow(entry) {
     this.#entry = entry;
-    const isLocked = entry === "token" && !hasToken();
     this.node.hidden = entry === "off" || !this.#setup;
-    this.#token.hidden = !isLocked;
-    this.#unlocked.hidden = this.#alerts.hidden = isLocked;
+    this.#token.hidden = !isLocked(entry);
+    this.#unlocked.hidden = this.#alerts.hidden = isLocked(entry);
   }
 
   show(setup, alerts) {
@@ -142,14 +131,6 @@ export class EntryPanel {
     );
     followCounter(this.#form, this.#setup);
     if (takesFocus) this.#form.elements[0]?.focus();
-  }
-
-  #unlock(event) {
-    event.preventDefault();
-    keepToken(this.#token.elements.token.value.trim().replace(/[^ -~]/g, "?"));
-    this.#token.reset();
-    this.allow(this.#entry);
-    this.#cancel();
   }
 
   #say(...content) {
@@ -215,10 +196,7 @@ export class EntryPanel {
   }
 
   async #save(message, words) {
-    const text = JSON.stringify({ ...message, time: null });
-    if (this.#unanswered?.text !== text) this.#unanswered = { text, id: newId() };
-    await post("api/messages", { ...message, id: this.#unanswered.id });
-    this.#unanswered = null;
+    await this.#sender.send(message);
     this.#say(html("p.banner", `✓ Saved. ${words}`));
     const { cycle, crack_mm } = this.#form.elements;
     if (!crack_mm) return this.#drawForm(true).catch(() => {});

@@ -46,8 +46,7 @@ export function loadFields({ load_fields }, attributes) {
 }
 
 function refuse(input, cure) {
-  input.focus();
-  throw new RangeError(`“${input.value.trim()}” ${cure}`);
+  throw Object.assign(new RangeError(`“${input.value.trim()}” ${cure}`), { input });
 }
 
 /** Undefined if empty. A comma is a decimal one, unless it could as well set off thousands. */
@@ -68,7 +67,9 @@ export function cyclesIn(input) {
   return text ? refuse(input, "is not a count of cycles. Write it like 120000.") : undefined;
 }
 
+/** The focus goes to the input that was mistyped, if one was. */
 export function failureBanner(error, ifSilent = "") {
+  error.input?.focus();
   const isTold = error.cause || error instanceof RangeError;
   return html("p.banner.stop", isTold ? sentence(error.message) : `The twin does not answer. ${ifSilent}`);
 }

@@ -28,6 +28,7 @@ function lifeBar({ life_used: used, rul_p05: low, rul_p50: median, rul_p95: high
 }
 
 function condition(row) {
+  if (row.kind === "setup") return DASH;
   if (row.status === "no_crack" && row.damage == null && row.kind !== "shaker") return "none seen";
   if (row.total_crack_mm != null)
     return [`${measured(row.total_crack_mm)} mm`, html("div.note", "all sites together")];
@@ -59,13 +60,16 @@ function line(row, address) {
     row.rul_p50 == null
       ? DASH
       : [html("b", `${life(row.rul_p50)} ${row.rul_unit}`), inHours(row.rul_p50, row)];
-  const interval = row.rul_p05 == null ? "no finite estimate" : lifeInterval(row);
+  const none = row.kind === "setup" ? "no reading yet" : "no finite estimate";
+  const interval = row.rul_p05 == null ? none : lifeInterval(row);
   return html(
     row.state === "closed" ? "tr.closed" : "tr",
     html(
       "td",
       html(address ? "a.name" : "span.name", { href: address }, row.asset),
       html("div.note", position(row)),
+      row.specimen && html("div.note.name", [row.material, row.specimen].filter(Boolean).join(" · ")),
+      row.load && html("div.note", row.load),
     ),
     html("td.state", badge(row), heard),
     html(

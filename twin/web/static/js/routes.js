@@ -1,8 +1,20 @@
-// Addresses. An asset's name is always a query value, where slashes, dots and accents survive.
+// Addresses. A name is always a query value, where slashes, dots and accents survive.
 
-export const assetQuery = (asset) => `asset=${encodeURIComponent(asset)}`;
+const query = (values) =>
+  Object.entries(values)
+    .filter(([, value]) => value != null)
+    .map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
+    .join("&");
 
-export const assetAddress = (asset) => `#${assetQuery(asset)}`;
+/** `test` is the number of one of several tests under this name, counted from 1. */
+export const assetQuery = (asset, test) => query({ asset, test });
 
-/** The asset that the address bar names, or null for the fleet. */
-export const chosenAsset = () => new URLSearchParams(location.hash.slice(1)).get("asset");
+export const assetAddress = (asset, test) => `#${assetQuery(asset, test)}`;
+export const materialQuery = (material) => query({ material });
+export const materialAddress = (material) => `#${materialQuery(material)}`;
+export const MATERIALS_ADDRESS = "#materials";
+export const newTestAddress = (like, test) => `#new${like == null ? "" : `&${query({ like, test })}`}`;
+export const correctionAddress = (asset) => `#${query({ correct: asset })}`;
+
+/** What the address bar asks for. */
+export const chosen = () => new URLSearchParams(location.hash.slice(1));

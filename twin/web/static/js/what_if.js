@@ -93,7 +93,7 @@ export class WhatIfPanel {
 
   show({ summary, setup }) {
     this.#summary = summary;
-    this.node.hidden = !setup || summary.kind === "close";
+    this.node.hidden = !setup || ["close", "setup"].includes(summary.kind);
     this.#outdated.hidden = [null, this.#stamp()].includes(this.#answeredFor);
     if (this.node.hidden) return;
     refresh(this.#note, preface(setup));

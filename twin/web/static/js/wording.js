@@ -9,8 +9,10 @@ const STATES = {
   warning: "▲ Warning",
   growing: "Growing",
   no_crack: "No crack seen",
+  set_up: "Set up",
   closed: "Closed",
 };
+export const OUTCOMES = { stopped: "The test was stopped", broke: "The part broke" };
 const SEVERITY_MARKS = { stop: "■ ", warning: "▲ ", info: "" };
 const SENSOR_KINDS = {
   optical: "Optical",
@@ -23,9 +25,11 @@ const SENSOR_KINDS = {
   load: "Load change",
   repair: "Repair",
   close: "End of test",
+  setup: "Set-up",
 };
 
-export function badge({ state, kind, crack_mm_p50 }) {
+export function badge({ state, kind, crack_mm_p50, outcome }) {
+  if (state === "closed" && outcome) return html("span.badge", `Closed: ${outcome}`);
   const onlyDamage = kind === "shaker" && crack_mm_p50 == null;
   const words = (onlyDamage && { growing: "Degrading", no_crack: "No change seen" }[state]) || STATES[state];
   return html(`span.badge.${state}`, words);
@@ -83,13 +87,13 @@ const ALERT_TITLES = {
 
 export const alertTitle = ({ alert, message }) => ALERT_TITLES[alert] ?? withoutCodes(message);
 
-const moment = (seconds) =>
+export const dateAndTime = (seconds) =>
   new Date(1000 * seconds).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
 function alertRemark({ alert, severity, message, since, acknowledged }) {
   const title =
     SEVERITY_MARKS[severity] + alertTitle({ alert, message }) + (acknowledged ? " (acknowledged)" : "");
-  const raised = `Raised ${moment(since)}`;
+  const raised = `Raised ${dateAndTime(since)}`;
   const then = withoutCodes(message.replace(/^stop the rig: /, ""));
   return { tone: severity, title, detail: alert in ALERT_TITLES ? `${raised}, when: “${then}”` : raised };
 }
@@ -150,3 +154,7 @@ export function nextInspection(row) {
   if (row.kind === "close") return DASH;
   return row.next_inspection == null ? DASH : `${roundedDown(row.next_inspection)} ${row.rul_unit}`;
 }
+
+export const quoted = (names) => names.map((name) => `“${name}”`).join(", ");
+
+export const nearName = (name, similar) => `“${name}” is nearly the same as ${quoted(similar)}.`;

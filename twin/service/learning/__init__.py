@@ -1,0 +1,1 @@
+"""What each material learns from its closed tests, worked out beside the live twin."""

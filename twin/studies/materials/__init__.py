@@ -1,0 +1,1 @@
+"""What the finished tests of a material say about its next test, and how their forecasts turned out."""
