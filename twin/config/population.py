@@ -10,12 +10,14 @@ from sensors.section import NonNegative, Number, Positive, Section
 class SpellsSection(Section):
     """`[growth.spells]`: how usual slow spells are, and how deep in ln(rate).
 
-    `midway_rate` is how many begin unannounced for each unit of growth in ln(size).
+    `midway_rate` is how many begin unannounced for each unit of growth in ln(size). With
+    `other_batch_chance`, the whole crack may be faster or slower than the prior says, as another batch is.
     """
 
     start_chance: Annotated[Number, Field(ge=0, le=0.95)] = 0.4
     midway_rate: Annotated[Number, Field(ge=0, le=5)] = 0.1
     depth: Annotated[Number, Field(ge=0.3, le=5)] = 2.0
+    other_batch_chance: Annotated[Number, Field(ge=0, le=0.5)] = 0.0
 
 
 class FinalRunSection(Section):

@@ -28,6 +28,10 @@ from twin.service.storage.keys import IDLE, IS_FILED, first_key, test_of
 from twin.service.storage.progress import Progress
 
 log = logging.getLogger(__name__)
+_SET_UP_FIRST = (
+    "Check the name. For a new test, send its set-up or choose New test on the page; what has come is kept, "
+    "and is used then."
+)
 _TURN_MESSAGES = 32
 _WORTH_A_CHECKPOINT = 4
 _TURN_S = 0.02
@@ -161,7 +165,9 @@ class Engine:
                     twin = AssetTwin.from_bytes(self.config, turn.asset.name, twin.to_bytes())
                 outcome.estimate = respond(twin, message, changes=is_pending)
             except InputError as error:
-                outcome.refusal = str(error)
+                own = twin.config
+                is_undescribed = not (own.geometry or own.joint or own.shaker)
+                outcome.refusal = f"{error.cause}. {_SET_UP_FIRST}" if is_undescribed else str(error)
             except Exception as error:
                 log.error("%s: the estimator failed; please report this", turn.asset.name, exc_info=True)
                 outcome.refusal = f"the estimator failed: {error!r}"

@@ -176,7 +176,7 @@ class Served:
         self.log = state.with_suffix(".log")
         words = [
             "serve",
-            config,
+            *([config] if config else ()),
             *(("--mqtt", mqtt_url) if mqtt_url else ()),
             "--state",
             state,

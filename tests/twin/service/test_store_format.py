@@ -113,4 +113,4 @@ def test_migration_puts_a_repair_with_no_time_after_the_timed_reading_at_its_cyc
     timed = rigs.reading("Prüf 1", 50_000, 11.5, time="2026-03-01T13:00:00Z")
     rigs.feed(CONFIG, state, [timed])
     kinds = [row["kind"] for row in rigs.stored(state) if row["cycle"] == 50_000]
-    assert (kinds, selected(state, "PRAGMA user_version")) == (["optical", "repair"], [(2,)])
+    assert (kinds, selected(state, "PRAGMA user_version")) == (["optical", "repair"], [(3,)])

@@ -14,7 +14,7 @@ from twin.config.law_rules import ignores_ratio
 from twin.fracture.loading import Loading
 
 _ANY_CHANGE_SD = 0.2
-_OTHER_SPECIMEN_SD = 0.35
+_OTHER_SPECIMEN_SD = 0.5
 _OTHER_LOAD_FORM_SD = 0.5
 _UNKNOWN_THICKNESS_SD = 0.15
 # For each unit of ln(new / old).

@@ -31,6 +31,8 @@ _MOST_REPLICATES, _MOST_GROUPS, _MOST_IN_A_GROUP, _MOST_READINGS = 24, 4, 8, 200
 _ENOUGH_REPLICATES = 4
 # Another test may run at another ΔK, where the law's slope is not quite the same.
 _CARRIED_M_SD = 0.4
+# Earlier tests cannot show how the next batch of the material will differ from theirs.
+_OTHER_BATCH_CHANCE = 0.1
 _FITS_KEPT = 64
 _fits: OrderedDict[bytes, Calibration] = OrderedDict()
 
@@ -80,6 +82,9 @@ def lesson_for(sections: Document, teachers: Sequence[Teacher]) -> Lesson:
         learnt["growth"] = growth
         used += fit.taught_by
         remarks.insert(0, f"Replicates of this test: {', '.join(reversed(fit.taught_by))}.")
+    if learnt:
+        growth = learnt.setdefault("growth", {})
+        growth["spells"] = growth.get("spells", {}) | {"other_batch_chance": _OTHER_BATCH_CHANCE}
     tests = tuple(each.name for each in teachers if each.name in used)
     return Lesson(tests=tests, config=learnt, remarks=tuple(remarks[:20]))
 

@@ -72,7 +72,7 @@ function noAssets({ entry, starting }, needsSetups) {
 /** For a name that the config describes. A slip in it would give the test another's specimen, so it asks. */
 function newAssetForm() {
   const name = textInput("asset", { required: "", maxlength: 200, pattern: ".*\\S.*" });
-  const outcome = html("div.outcome", { role: "status" });
+  const outcome = html("div.reply", { role: "status" });
   const open = (asset) => {
     location.hash = assetAddress(asset);
     name.value = "";

@@ -8,7 +8,7 @@ import { Sender, UNSURE, isLocked, tokenForm } from "./writing.js";
 export class LeaveOutForm {
   #entry = "off";
   #sender = new Sender();
-  node = html("div.outcome", { role: "status" });
+  node = html("div.reply", { role: "status" });
 
   allow(entry) {
     this.#entry = entry;
