@@ -1,9 +1,9 @@
 """`twin serve` between real Mosquitto and InfluxDB on loopback, all on this machine.
 
-    python benchmarks/service.py [latency] [throughput] [memory] [fleet] [chaos]
+    python benchmarks/service.py [latency] [throughput] [memory] [fleet] [closed] [chaos]
     python benchmarks/service.py against RELEASE_FOLDER
 
-With no word it runs the first five, which takes about ten minutes.
+With no word it runs the first six, which takes about a quarter of an hour.
 `against` times bursts beside an earlier release.
 """
 
@@ -21,7 +21,7 @@ import psutil
 from sensors.mqtt.broker import parse_broker
 from sensors.mqtt.connection import connect
 from tests.servers import Influx, Mosquitto, wait_for
-from tests.twin.service import rigs
+from tests.twin.service import lab, rigs
 from tests.twin.service.chaos import run_chaos
 
 DEPLOYED = Mosquitto.SAFE + "\nmax_inflight_messages 1000"
@@ -158,6 +158,42 @@ def fleet(folder):
     print(f"10,000 live assets: {full_mb:,.0f} MB resident, {(full_mb - empty_mb) / 10:.0f} kB each")
 
 
+def closed(folder):
+    """Five running tests, beside closed ones that each have a name of their own, or all share one."""
+
+    def finished(name, number):
+        rows = lab.specimen(name, number, readings=12, use_learnt=False)
+        return [row | {"id": f"{number} {index}"} for index, row in enumerate(rows)]
+
+    def answer_ms(twin, path):
+        times = []
+        for _ in range(15):
+            started = time.perf_counter()
+            assert twin.get(path)[0] == 200
+            times.append(time.perf_counter() - started)
+        return 1e3 * np.median(times)
+
+    running = [row for number in range(5) for row in finished(f"rig-{number}", 5000 + number)[:-3]]
+    for label, names in (
+        ("no", []),
+        ("1,000", [f"old-{n}" for n in range(1000)]),
+        ("1,000 like-named", ["rig-0"] * 1000),
+    ):
+        state = folder / label
+        rigs.feed(
+            lab.NO_CONFIG, state, [row for n, name in enumerate(names) for row in finished(name, n)] + running
+        )
+        starts = []
+        for _ in range(3):
+            started = time.monotonic()
+            with rigs.Served(None, state, None) as twin:
+                starts.append(time.monotonic() - started)
+                paths = ("/view/tests?closed=20", "/view/asset?asset=rig-0", "/view/material?material=alloy")
+                pages = [answer_ms(twin, path) for path in paths]
+        words = "restart {:.1f} s; the fleet {:.0f} ms, a test {:.0f} ms, the material {:.0f} ms"
+        print(f"{label} closed tests: {words.format(np.median(starts), *pages)}", flush=True)
+
+
 def chaos(folder):
     sent, estimates = run_chaos(folder, assets=100, inspections_each=100, kills=10)
     print(f"{sent:,} payloads through ten kills, a broker restart and a database outage:")
@@ -165,7 +201,7 @@ def chaos(folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (latency, throughput, memory, fleet, chaos)}
+    parts = {part.__name__: part for part in (latency, throughput, memory, fleet, closed, chaos)}
     words = sys.argv[1:]
     if words[:1] == ["against"]:
         parts, words = {"against": partial(against, release=Path(words[1]).resolve())}, []

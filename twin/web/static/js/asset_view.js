@@ -44,7 +44,10 @@ function head(view, { headingTag, csvAddress }) {
   const heard = summary.sensors.map(
     (sensor) => ` · ${sensorName(sensor.name)} heard ${duration(sensor.age_s)} ago`,
   );
-  const download = csvAddress && html("a.button", { href: csvAddress, download: "" }, "Download CSV");
+  const download =
+    csvAddress &&
+    summary.kind !== "setup" &&
+    html("a.button", { href: csvAddress, download: "" }, "Download CSV");
   return [
     html(
       "div.heading",
@@ -58,7 +61,7 @@ function head(view, { headingTag, csvAddress }) {
     remarks(summary).map(({ tone, title, detail }) =>
       html(`p.banner.${tone}`, html("b", title), " ", html("span.detail", detail)),
     ),
-    summary.kind !== "setup" && assetTiles(view),
+    summary.kind !== "setup" && summary.outcome !== "broke" && assetTiles(view),
     view.record?.why && html("p.why", view.record.why),
   ];
 }

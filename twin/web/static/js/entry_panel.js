@@ -108,7 +108,11 @@ export class EntryPanel {
         { type: "button", value: kind, "aria-pressed": kind === this.#kind, click: () => this.#choose(kind) },
         FORMS[kind].title,
       );
-    refresh(this.#tabs, html("h3", isClosed ? "Next specimen" : "Enter"), kinds.map(tab));
+    refresh(
+      this.#tabs,
+      html("h3", isClosed && this.#setup.has_crack_model ? "Next specimen" : "Enter"),
+      kinds.map(tab),
+    );
   }
 
   async #choose(kind, takesFocus = true) {

@@ -52,7 +52,9 @@ function inHours(life, row, roundsDown) {
   return seconds > 0 && html("span.note", ` (${duration(seconds, roundsDown)})`);
 }
 
-function line(row, address) {
+function line(estimate, address) {
+  const hasBroken = estimate.outcome === "broke";
+  const row = hasBroken ? { ...estimate, rul_p05: null, rul_p50: null } : estimate;
   const heard =
     row.sensors.length > 0 &&
     html("div.note", `heard ${duration(Math.min(...row.sensors.map((sensor) => sensor.age_s)))} ago`);
@@ -60,7 +62,7 @@ function line(row, address) {
     row.rul_p50 == null
       ? DASH
       : [html("b", `${life(row.rul_p50)} ${row.rul_unit}`), inHours(row.rul_p50, row)];
-  const none = row.kind === "setup" ? "no reading yet" : "no finite estimate";
+  const none = row.kind === "setup" ? "no reading yet" : hasBroken ? "" : "no finite estimate";
   const interval = row.rul_p05 == null ? none : lifeInterval(row);
   return html(
     row.state === "closed" ? "tr.closed" : "tr",
@@ -68,7 +70,7 @@ function line(row, address) {
       "td",
       html(address ? "a.name" : "span.name", { href: address }, row.asset),
       html("div.note", position(row)),
-      row.specimen && html("div.note.name", [row.material, row.specimen].filter(Boolean).join(" · ")),
+      row.specimen && html("div.note", [row.material, row.specimen].filter(Boolean).join(" · ")),
       row.load && html("div.note", row.load),
     ),
     html("td.state", badge(row), heard),

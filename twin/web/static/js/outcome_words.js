@@ -18,7 +18,7 @@ export function verdict({ forecasts, too_short, too_long, median_error }) {
   if (!forecasts) return "No forecast to judge";
   if (too_long == null)
     return `It outlasted the 95th percentile of ${too_short} of ${counted(forecasts, "forecast")}`;
-  const unsafe = too_long ? `; it broke before the 5th percentile of ${too_long}` : "";
+  const unsafe = too_long ? `, and ${too_long} promised too long a life` : "";
   const held = `${forecasts - too_short - too_long} of ${counted(forecasts, "interval")} held the true life`;
   return `${held}${unsafe}. The median was typically ${Math.round(100 * median_error)}% out`;
 }

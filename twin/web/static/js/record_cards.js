@@ -23,7 +23,7 @@ export const lessonNote = (lesson) =>
     lesson.remarks.map((remark) => html("p.note.name", remark)),
   ];
 
-function resultCard({ summary, record: { result, is_imported } }) {
+function resultCard({ summary, record: { result, is_imported } }, offer) {
   const since =
     result?.since > 0 && ` since ${moment(result.since, result.unit)}, the last load change or repair,`;
   const details = result?.forecasts > 0 && [
@@ -39,7 +39,7 @@ function resultCard({ summary, record: { result, is_imported } }) {
   const none = is_imported ? "It was imported, so it issued no forecast." : "No forecast can be judged.";
   return html(
     "div.card.result",
-    html("h3", "Forecast against outcome"),
+    html("div.tabs", html("h3.grow", "Forecast against outcome"), offer),
     html(
       "p",
       html("b", `${ending(summary.outcome, result)}.`),
@@ -62,8 +62,8 @@ function eventsCard({ loads, corrections, test }, asset) {
       ),
     ]);
   const events = [
+    ...corrections.toReversed().map((each) => [each.at ?? 0, corrected(each)]),
     ...loads.map(({ cycle, words }) => [cycle, line(`Cycle ${exact(cycle)}`, words)]),
-    ...corrections.map((each) => [each.at ?? 0, corrected(each)]),
   ].sort(([a], [b]) => b - a);
   const address = `api/estimates?${assetQuery(asset, test + 1)}&as_issued&format=csv`;
   return html(
@@ -120,7 +120,12 @@ export class RecordCards {
   show(view) {
     const record = view?.record;
     this.bottom.hidden = !record;
-    refresh(this.top, record && [otherTests(record, this.#asset), record.is_closed && resultCard(view)]);
+    const next = record && newTestAddress(this.#asset, record.test + 1);
+    const offer = this.#allowsEntry && html("a.button", { href: next }, "Set up the next test");
+    refresh(
+      this.top,
+      record && [otherTests(record, this.#asset), record.is_closed && resultCard(view, offer)],
+    );
     if (!record) return;
     refresh(this.#setup, this.#setupContent(view));
     refresh(this.#events, eventsCard(record, this.#asset));
