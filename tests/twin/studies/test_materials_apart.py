@@ -1,4 +1,4 @@
-"""Calibrating one material changes no other, and commands that ask the config about a specimen see set-ups."""
+"""Calibrating one material changes no other, and every command that reads recordings sees set-ups."""
 
 import json
 

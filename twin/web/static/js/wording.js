@@ -29,7 +29,8 @@ const SENSOR_KINDS = {
 };
 
 export function badge({ state, kind, crack_mm_p50, outcome }) {
-  if (state === "closed" && outcome) return html("span.badge", `Closed: ${outcome}`);
+  if (state === "closed" && outcome)
+    return [html("span.badge", "Closed"), html("div.note", OUTCOMES[outcome])];
   const onlyDamage = kind === "shaker" && crack_mm_p50 == null;
   const words = (onlyDamage && { growing: "Degrading", no_crack: "No change seen" }[state]) || STATES[state];
   return html(`span.badge.${state}`, words);
