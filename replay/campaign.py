@@ -85,6 +85,10 @@ class Campaign:
             return amendments.history()
         return (message for _, message in self._store.entries(asset))
 
+    def left_out(self, asset: str) -> dict[int, str]:
+        """The reason for each of the asset's tests that is not to be learnt from. They count from 1."""
+        return self._amendments[asset].left_out() if asset in self._amendments else {}
+
     def interleaved(self) -> Iterator[Message]:
         """As rigs running side by side would send them: by time if all have one, or else by cycle.
 

@@ -1,14 +1,26 @@
 """Messages about a test and its record, which measure nothing."""
 
-from typing import Annotated, Literal
+import logging
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, JsonValue
+from pydantic import BeforeValidator, Field, JsonValue
 
 from sensors.envelope import MAX_CYCLE, Cycle, Envelope, Name
 from sensors.section import Number
-from sensors.setups import Sections, SetupMessage, Words
+from sensors.setups import Sections, SetupMessage, TestNumber, Words
+
+log = logging.getLogger(__name__)
 
 Shift = Annotated[Number, Field(ge=-MAX_CYCLE, le=MAX_CYCLE)]
+_OUTCOMES = {"broke": "broke", "broken": "broke", "stopped": "stopped", "stop": "stopped"}
+
+
+def _known_outcome(value: Any) -> str | None:
+    """A close that was refused would join two specimens, which is worse than an unknown outcome."""
+    outcome = _OUTCOMES.get(str(value).strip().lower())
+    if outcome is None and value not in (None, ""):
+        log.warning("a close's outcome should be broke or stopped, so %.60r is taken as not known", value)
+    return outcome
 
 
 class CountMessage(Envelope):
@@ -28,7 +40,7 @@ class CloseMessage(Envelope):
     kind: Literal["close"] = "close"
     cycle: Cycle
     next_from_cycle: Cycle | None = None
-    outcome: Literal["broke", "stopped"] | None = None
+    outcome: Annotated[Literal["broke", "stopped"] | None, BeforeValidator(_known_outcome)] = None
     whole_config: Sections | None = None
 
     def kept_setup(self) -> SetupMessage | None:
@@ -46,7 +58,7 @@ class LeaveOutMessage(Envelope):
 
     kind: Literal["leave_out"] = "leave_out"
     cycle: Cycle = 0.0
-    test: Annotated[int, Field(ge=1, le=10**9, strict=True)] | None = None
+    test: TestNumber | None = None
     reason: Words | None = None
     undo: Annotated[bool, Field(strict=True)] | None = None
 

@@ -21,6 +21,7 @@ def _is_plain_json(value: Any) -> Any:
 
 Sections = Annotated[dict[str, JsonValue], AfterValidator(_is_plain_json)]
 Words = Annotated[str, Field(max_length=5000)]
+TestNumber = Annotated[int, Field(ge=1, le=10**9, strict=True)]
 Notes = Annotated[dict[Name, Words], Field(max_length=50)]
 
 
@@ -35,17 +36,20 @@ class Lesson(BaseModel):
     tests: tuple[str, ...] = ()
     config: Sections = Field(default_factory=dict)
     remarks: tuple[str, ...] = ()
+    material: str | None = None
 
 
 class SetupMessage(Envelope):
     """Describes a whole test, from its first message. A later one for the same test replaces it.
 
+    It is for the asset's open test, or for that whose number is `test`.
     The live twin adds `whole_config`, which is `config` with the defaults filled in, and `learnt`.
     """
 
     kind: Literal["setup"] = "setup"
     cycle: Cycle = 0.0
     config: Sections = Field(default_factory=dict)
+    test: TestNumber | None = None
     material: Name | None = None
     notes: Notes | None = None
     use_learnt: Annotated[bool, Field(strict=True)] | None = None

@@ -63,6 +63,12 @@ class Amendments:
             place.shifted(self._message(note.digest)) for place, note in filed if note.kind != "setup"
         )
 
+    def left_out(self) -> dict[int, str]:
+        """The reasons, by the place of each test in `history`, from 1."""
+        filing, _, places = self._filed
+        tests = enumerate(sorted({place.test for place in places.values()}), 1)
+        return {number: filing.left_out[test] for number, test in tests if test in filing.left_out}
+
     def troubles(self) -> str:
         return self._filed[0].retractions.troubles()
 

@@ -1,5 +1,6 @@
 """Reading file after file into one stream of messages, with a report on each."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from replay.report import FileReport
 from replay.settings import InputSettings
 from replay.sheets.tables import settings_for
 from sensors.errors import InputError, shown
-from sensors.messages import LambWaveformMessage, Message, ShakerMessage
+from sensors.messages import LambWaveformMessage, Message, SetupMessage, ShakerMessage
 
 Paths = Iterable[str | Path] | str | Path
 
@@ -34,6 +35,24 @@ def sources_of(paths: Paths) -> Iterator[Source]:
             if source.parts not in seen:
                 seen.add(source.parts)
                 yield source
+
+
+def setups_beside_tables(paths: Paths, settings: InputSettings | None) -> list[SetupMessage]:
+    """Read ahead, because how a table is understood depends on its specimen. Faults are reported later."""
+    sources = list(sources_of(paths))
+    documents = [source for source in sources if source.suffix in (".json", ".jsonl", ".ndjson")]
+    found: list[SetupMessage] = []
+    gatherer = Gatherer(
+        lambda message: found.append(message) if isinstance(message, SetupMessage) else None,
+        [],
+        settings,
+        True,
+    )
+    for source in documents if len(documents) < len(sources) else ():
+        with contextlib.suppress(InputError, OSError), source.open() as stream:
+            if any(b'"setup"' in line for line in stream):
+                gatherer.read(source)
+    return found
 
 
 class Gatherer:

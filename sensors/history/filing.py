@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from sensors.envelope import MAX_CYCLE
-from sensors.history import retraction
+from sensors.history import retraction, setups
 from sensors.history.notes import AMENDMENTS, BOUNDARIES, REMARKS, Note
 from sensors.messages import Message, ShakerMessage
 from sensors.ordering import OrderKey, message_digest
@@ -58,8 +58,9 @@ class Filing:
         self._latest_s = -math.inf
         self._last_boundary: _Moment = (-math.inf, -math.inf)
         self.awaits_next = False
-        # For each test, the arrivals of its set-ups. The last one stands, and the others are corrected by it.
-        self.setups: dict[int, list[int]] = {}
+        self.setups = setups.Setups()
+        self.left_out: dict[int, str] = {}
+        self._awaits_first = False  # the open test's first message decides about its set-up
 
     @property
     def open_test(self) -> int:
@@ -74,6 +75,7 @@ class Filing:
         if (
             note.kind in AMENDMENTS
             or self.awaits_next
+            or self._awaits_first
             or any(retraction.describes(retract, note) for retract in self.retractions.waiting)
             or self._moment(note) < self._last_boundary
         ):
@@ -90,7 +92,8 @@ class Filing:
         self._latest_s = max(self._latest_s, note.time_s)
         return note.time_s, note.arrival
 
-    def _divide(self, notes: Sequence[Note]) -> dict[int, Place]:
+    def _divide(self, notes: Sequence[Note]) -> tuple[dict[int, Place], dict[int, Place]]:
+        """The places of the closes, and of all else but offsets."""
         timeline = sorted(((self._moment(note), note) for note in notes), key=lambda item: item[0])
         places: dict[int, Place] = {}
         stretch: list[tuple[_Moment, Note]] = []
@@ -111,26 +114,36 @@ class Filing:
             for moment, note in timeline
             if note.kind not in BOUNDARIES
         }
-        begun = {place.test for place in filed.values()}
-        return filed | {arrival: place for arrival, place in places.items() if place.test in begun}
+        return places, filed
 
 
 def file_all(notes: Sequence[Note]) -> tuple[Filing, dict[int, Place]]:
     """The place of each note, by its arrival. One with no place is not for a twin to see."""
     filing = Filing(retraction.resolve(notes))
     standing, filing.awaits_next = _without_repeats(notes, filing.retractions.withdrawn)
-    places = filing._divide(standing)
+    closes, places = filing._divide(standing)
     taken = set()
     for note in standing:
-        if (note.digest, place := places.get(note.arrival)) in taken:
+        if (note.digest, place := places.get(note.arrival)) in taken and note.kind != "setup":
             places.pop(note.arrival, None)
         taken.add((note.digest, place))
-    setups = {note.arrival for note in standing if note.kind == "setup"}
-    for arrival in [arrival for arrival in places if arrival in setups]:
-        if earlier := filing.setups.setdefault(places[arrival].test, []):
-            del places[earlier[-1]]
-        earlier.append(arrival)
-    return filing, places
+    tests = {arrival: place.test for arrival, place in places.items()}
+    if described := [note for note in notes if note.kind == "setup"]:
+        first = {note.digest: note.arrival for note in reversed(described)}
+        copies = {note.arrival for note in described} - set(first.values())
+        filing.setups = setups.resolve(standing, copies, tests)
+        for note in described:
+            places.pop(note.arrival, None)
+            tests.pop(note.arrival, None)
+        filing._awaits_first = filing.open_test > 0 and filing.open_test not in tests.values()
+        for test, arrivals in filing.setups.of_test.items():
+            places[arrivals[-1]] = Place(test)
+            tests |= dict.fromkeys(arrivals, test)
+    withdrawn = filing.retractions.withdrawn
+    if any(note.kind == "leave_out" for note in notes):
+        filing.left_out = setups.left_out([note for note in notes if note.arrival not in withdrawn], tests)
+    begun = set(tests.values())
+    return filing, places | {arrival: place for arrival, place in closes.items() if place.test in begun}
 
 
 def _without_repeats(notes: Sequence[Note], withdrawn: set[int]) -> tuple[list[Note], bool]:
@@ -141,10 +154,9 @@ def _without_repeats(notes: Sequence[Note], withdrawn: set[int]) -> tuple[list[N
     """
     standing: list[Note] = []
     seen: set[str] = set()
-    # A load or a set-up that was wrong for one specimen may be right for the next. A slip is not made twice.
-    slips = {
-        note.digest for note in notes if note.arrival in withdrawn and note.kind not in ("load", "setup")
-    }
+    # A load that was wrong for one specimen may be right for the next. A slip is not made twice.
+    slips = {note.digest for note in notes if note.arrival in withdrawn and note.kind != "load"}
+    dated_setups = set()
     copies: list[Note] = []
     last_position = 0.0
     for note in notes:
@@ -152,6 +164,11 @@ def _without_repeats(notes: Sequence[Note], withdrawn: set[int]) -> tuple[list[N
         seen.add(note.digest)
         is_same_slip = note.digest in slips and note.fields.get("crack_mm")
         if note.arrival in withdrawn or note.kind in REMARKS or is_same_slip:
+            continue
+        if note.kind == "setup":  # `setups.resolve` decides about its copies
+            if note.time_s is None or (note.digest, note.time_s) not in dated_setups:
+                standing.append(note)
+            dated_setups.add((note.digest, note.time_s))
             continue
         if is_copy:
             if note.digest not in slips:
@@ -161,8 +178,7 @@ def _without_repeats(notes: Sequence[Note], withdrawn: set[int]) -> tuple[list[N
             standing += [copy for copy in copies if last_position <= copy.position <= note.position]
         standing.append(note)
         copies = []
-        if note.kind != "setup":
-            last_position = 0.0 if note.kind in BOUNDARIES else note.position
+        last_position = 0.0 if note.kind in BOUNDARIES else note.position
     return standing, bool(copies)
 
 

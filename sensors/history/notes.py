@@ -49,7 +49,9 @@ class Note:
 
     @property
     def may_recur(self) -> bool:
-        """With neither a time nor an id, the next specimen may send the very same message."""
+        """The next specimen may send the very same set-up, or any message with neither a time nor an id."""
+        if self.kind == "setup":
+            return "test" not in self.fields
         return self.time_s is None and "id" not in self.fields and self.kind not in BOUNDARIES | REMARKS
 
     def __str__(self) -> str:
@@ -87,7 +89,7 @@ def at_own_rates(notes: Sequence[Note], cycles_per_s: float) -> tuple[list[Note]
     rates, stretches = {}, [0]
     for note in notes:
         if "cycles_per_s" in note.fields:
-            rates[stretches[-1]] = note.fields["cycles_per_s"]
+            rates[note.fields.get("test", stretches[-1] + 1) - 1] = note.fields["cycles_per_s"]
         stretches.append(stretches[-1] + (note.kind == "close"))
     rated = [
         replace(note, position=note.fields["elapsed_s"] * rates[stretch])

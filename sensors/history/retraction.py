@@ -11,8 +11,8 @@ from sensors.errors import shown
 from sensors.history.notes import Note
 
 _FITS_NONE = "fits no message: give the cycle or id as it was sent, and retract a retraction that is wrong"
-# A retraction that gives only a cycle means one of these only if nothing else is there.
-_NAMED_ONLY = ("count", "setup", "leave_out")
+# Their cycle means nothing, so a retraction must name their id or their kind.
+_NAMED_ONLY = ("retract", "setup", "leave_out")
 
 
 @dataclass(slots=True)
@@ -43,7 +43,7 @@ def describes(retract: Note, note: Note) -> bool:
     wanted = {name: asked[name] for name in ("sensor", "site") if name in asked} | asked.get("match", {})
     if "of" in asked:
         wanted["id"] = asked["of"]
-    elif note.kind == "retract" and wanted.get("kind") != "retract":
+    elif note.kind in _NAMED_ONLY and wanted.get("kind") != note.kind:
         return False
     elif "cycle" in note.fields:
         wanted.setdefault("cycle", asked["cycle"])
@@ -115,7 +115,7 @@ def _apply(retract: Note, described: Sequence[Note], ends: list[int], found: Ret
         candidates = [note for note in candidates if note.position == retract.position] or candidates
         candidates = candidates[:1] if len({note.position for note in candidates}) == 1 else candidates
     else:
-        candidates = [note for note in candidates if note.kind not in _NAMED_ONLY] or candidates
+        candidates = [note for note in candidates if note.kind != "count"] or candidates
     if len({note.digest for note in candidates}) == 1 and candidates[0].fields.get("crack_mm"):
         candidates = candidates[:1]  # copies of one reading, which filing withdraws together
     if len(candidates) == 1:

@@ -39,6 +39,7 @@ def send(fields: dict[str, Any], mqtt: str | None, state: Path | None) -> None:
 
 def _journal(message: Message, folder: Path) -> None:
     from sensors.ordering import order_key
+    from twin.service.ingest.addressing import check_names_a_test
     from twin.service.storage.journal import Journal, Origin
     from twin.service.storage.moving import check_is_here
     from twin.service.storage.progress import ProgressTable
@@ -49,6 +50,7 @@ def _journal(message: Message, folder: Path) -> None:
         check_is_here(
             message.asset, [name for name, each in journal.progress.assets.items() if not each.moved], folder
         )
+        check_names_a_test(journal, message)
         asset = journal.progress.assets[message.asset]
         journal.add(message, order_key(message), Origin(time.time_ns()))
         journal.refile()

@@ -41,4 +41,4 @@ def command(
         cause = f"it names {shown(next(iter(lives)))}, but the recordings name {shown(campaign.assets[0])}"
         raise InputError(cause, "Use the same names in both.", str(failures))
     count = import_tests(config, campaign, state, material, lives, outcome and outcome.value, skip_bad)
-    log.info("imported %s closed test%s into %s", f"{count:,}", "s" * (count != 1), state)
+    log.info("%s now has the %s closed test%s of these files", state, f"{count:,}", "s" * (count != 1))

@@ -15,8 +15,9 @@ _TWO_TIPS_OR_UNKNOWN = (
 )
 
 
-def setup_of(config: Config, specimen_table: tuple[str, ...] = ()) -> Setup:
-    views = [config, *map(config.for_asset, config.assets)]
+def setup_of(config: Config, specimen_table: tuple[str, ...] = (), tests: Sequence[Config] = ()) -> Setup:
+    """`tests` are the configs of set-ups that are read together with the tables."""
+    views = [config, *map(config.for_asset, config.assets), *tests]
     cracked = [view for view in views if view.geometry or view.joint]
     return Setup(
         one_tip=frozenset(

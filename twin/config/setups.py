@@ -8,7 +8,7 @@ from pydantic_core import from_json, to_json
 
 from replay.values.forces import with_forces_in_kn
 from sensors.errors import InputError, shown
-from sensors.setups import Lesson, SetupMessage
+from sensors.setups import Lesson, SetupMessage, material_key
 from twin.config.loading import check_own_sections, parse_config
 from twin.config.overrides import for_asset, law_kind
 from twin.config.root import TEST_SECTIONS, WHOLE_FLEET, Config
@@ -19,6 +19,7 @@ ANY_METAL = {"rate_unit": "m/cycle", "k_unit": "MPa*sqrt(m)", "m": [2.0, 7.0], "
 LEARNT_GROWTH_KEYS = ("scatter", "scatter_length", "departure", "spells", "final_run")
 _CRACK_MODEL = ("geometry", "joint", "load", "failure", "prior", "growth", "initial_flaw", "initiation")
 _PLACE = "the set-up"
+_EDITED = "After editing an exported set-up, remove its whole_config and its learnt."
 
 
 def completed(defaults: Config, setup: SetupMessage) -> SetupMessage:
@@ -36,7 +37,24 @@ def config_of(defaults: Config, setup: SetupMessage) -> Config:
     whole = setup.whole_config
     if whole is None:
         whole = _over_defaults(defaults.test_sections, setup.config)
+    elif key := _first_difference(_in_kn(setup.config), whole):
+        raise InputError(f"config.{key} differs from its whole_config", _EDITED, _PLACE)
+    if (taught := setup.learnt and setup.learnt.material) and taught != material_key(setup.material or ""):
+        raise InputError(f"what it has learnt is of the material {shown(taught)}", _EDITED, _PLACE)
     return config_from_json(to_json(with_lesson(whole, setup.learnt)))
+
+
+def kept_lesson(earlier: SetupMessage, setup: SetupMessage) -> Lesson | None:
+    """For a correction that leaves the lesson's grounds as they were, such as one of the notes.
+
+    To learn again might give another life: a teacher may have been archived or left out meanwhile.
+    """
+
+    def grounds(each: SetupMessage) -> list[Any]:
+        sections = map((each.whole_config or {}).get, ("geometry", "joint", "load", "prior", "growth"))
+        return [material_key(each.material or ""), *sections]
+
+    return earlier.learnt if grounds(earlier) == grounds(setup) else None
 
 
 @lru_cache(maxsize=4096)
@@ -52,14 +70,16 @@ def config_from_json(text: bytes) -> Config:
 
 
 def with_lesson(sections: Document, lesson: Lesson | None) -> Document:
-    """A lesson replaces the prior, and all that an earlier calibration wrote."""
+    """A lesson replaces the prior, and what it knows of the growth. A departure belongs to the old prior."""
     if lesson is None or not lesson.config:
         return sections
     stated, learnt = sections.get("growth", {}), lesson.config.get("growth", {})
     if not (isinstance(stated, dict) and isinstance(learnt, dict)):
         raise InputError("growth should be a section", "See docs/config.md.", _PLACE)
-    law = {key: value for key, value in stated.items() if key not in LEARNT_GROWTH_KEYS}
-    return {**sections, **lesson.config, "growth": law | learnt}
+    growth = {key: value for key, value in stated.items() if key != "departure"} | learnt
+    if isinstance(stated.get("spells"), dict) and isinstance(learnt.get("spells"), dict):
+        growth["spells"] = stated["spells"] | growth["spells"]
+    return {**sections, **lesson.config, "growth": growth}
 
 
 def with_assets(config: Config, sections: Mapping[str, Document]) -> Config:
@@ -80,10 +100,25 @@ def _check_sections(sections: Mapping[str, Any]) -> None:
         raise InputError(f"{shown(files[0])} is for a file, and a set-up cannot name one", cure, _PLACE)
 
 
+def _in_kn(stated: Document) -> Document:
+    return {**stated, "load": with_forces_in_kn(stated["load"])} if "load" in stated else stated
+
+
+def _first_difference(stated: Document, whole: Any) -> str:
+    """The dotted key of a stated value that `whole` does not have; empty if it has them all."""
+    for key, value in stated.items():
+        own = whole.get(key) if isinstance(whole, dict) else None
+        if isinstance(value, dict):
+            if inner := _first_difference(value, own):
+                return f"{key}.{inner}"
+        elif key != "own_sections" and value is not None and value != own:
+            return key
+    return ""
+
+
 def _over_defaults(defaults: Document, stated: Document) -> Document:
     _check_sections(stated)
-    if "load" in stated:
-        stated = {**stated, "load": with_forces_in_kn(stated["load"])}
+    stated = _in_kn(stated)
     dropped = _of_another_kind(defaults, stated)
     defaults = _without_nulls({key: own for key, own in defaults.items() if key not in dropped}, stated)
     whole = for_asset(defaults, _without_nulls(stated, stated))

@@ -62,9 +62,15 @@ class Calibration:
         return parse_config(self.document, "the calibrated config")
 
 
-def calibrate(config: Config, histories: Histories, skip_bad: bool = False) -> Calibration:
-    """`histories` has each asset's messages, in order. Each material is fitted alone."""
+def calibrate(
+    config: Config, histories: Histories, skip_bad: bool = False, materials: Mapping[str, str] | None = None
+) -> Calibration:
+    """`histories` has each asset's messages, in order. Each material is fitted alone.
+
+    `materials` names the material of assets that have no set-up here.
+    """
     config, histories, names = named_tests(config, histories)
+    names = {**(materials or {}), **names}
     views = [config.for_asset(asset) for asset in histories] or [config]
     if not any(view.geometry for view in views) or any(view.prior is None or view.joint for view in views):
         raise InputError(
@@ -77,7 +83,7 @@ def calibrate(config: Config, histories: Histories, skip_bad: bool = False) -> C
         )
     result = Calibration({"format_version": FORMAT_VERSION, **copy.deepcopy(config.document)})
     _fit_lamb_sensors(result, config, histories)
-    shared, *others = materials = each_material(config, histories, names)
+    shared, *others = groups = each_material(config, histories, names)
     with_sensors = parse_config(copy.deepcopy(result.document))
     own_views = {asset: with_sensors.for_asset(asset) for each in others for asset in each.assets}
     if shared.tested:
@@ -85,7 +91,7 @@ def calibrate(config: Config, histories: Histories, skip_bad: bool = False) -> C
         aside = {asset: result.document["assets"].pop(asset) for asset in own_views}
         _learn(result, {asset: histories[asset] for asset in shared.tested}, skip_bad)
         result.document.get("assets", {}).update(aside)
-    keep_others(result.document, config, materials, own_views)
+    keep_others(result.document, config, groups, own_views)
     for material in (each for each in others if each.tested):
         sections = {asset: own_views[asset].test_sections for asset in material.tested}
         own = fit_growth(

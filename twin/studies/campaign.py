@@ -1,5 +1,6 @@
 """Many assets at once: each one's messages through its own twin."""
 
+import contextlib
 import logging
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from replay.campaign import Campaign, read_campaign
+from replay.collection.gathering import setups_beside_tables
 from replay.settings import InputSettings
 from replay.sheets.tables import Column, read_table
 from replay.sheets.vocabulary import ASSET
@@ -17,6 +19,7 @@ from sensors.history.notes import AMENDMENTS, CHANGES
 from sensors.messages import Message, SetupMessage, ShakerMessage, parse_message
 from twin.asset import AssetTwin
 from twin.config import Config
+from twin.config.reading import setup_of
 from twin.config.setups import Document, config_of, with_assets
 from twin.estimate import Estimate
 from twin.feeding import respond
@@ -32,7 +35,14 @@ def read_recordings(
     config: Config, paths: Sequence[str | Path] | str | Path, skip_bad: bool = False
 ) -> Campaign:
     """Files and folders, read by the config's [input] settings and put in order."""
-    return read_campaign(paths, config.input, config.order_key, skip_bad)
+    settings, tests = config.input, []
+    for setup in setups_beside_tables(paths, settings):
+        with contextlib.suppress(InputError):  # its twin will say what is wrong with it
+            tests.append(config_of(config.for_asset(setup.asset), setup))
+    if tests:
+        settings = settings.model_copy()
+        settings.take_setup(setup_of(config, settings.setup.specimen_table, tests))
+    return read_campaign(paths, settings, config.order_key, skip_bad)
 
 
 def estimates(

@@ -6,12 +6,14 @@ from functools import partial
 from typing import Any
 
 from sensors.errors import InputError
-from sensors.messages import OpticalMessage
+from sensors.messages import Message, OpticalMessage, SetupMessage
+from sensors.setups import numbered
 from twin.asset import AssetTwin
 from twin.config import Config, parse_config
 from twin.studies.calibration import calibrate
-from twin.studies.campaign import feed_all
+from twin.studies.campaign import each_test, feed_all
 from twin.studies.finished_cracks import Histories
+from twin.studies.materials.apart import named_tests
 from twin.studies.parallel import run_tasks
 
 Rows = list[dict[str, Any]]
@@ -38,12 +40,24 @@ def cross_validated(
 
 def _held_out_rows(config: Config, histories: Histories, skip_bad: bool, held_out: list[str]) -> Rows:
     others = {asset: history for asset, history in histories.items() if asset not in held_out}
-    fitted = calibrate(config, others, skip_bad).config
+    with_all, _, materials = named_tests(config, histories)
+    fitted = calibrate(with_all, named_tests(config, others)[1], skip_bad, materials).config
     return [
         item.as_dict()
         for asset in held_out
-        for item in feed_all(AssetTwin(fitted, asset), histories[asset], skip_bad)
+        for item in feed_all(AssetTwin(fitted, asset), _under(fitted, histories[asset]), skip_bad)
     ]
+
+
+def _under(fitted: Config, history: Sequence[Message]) -> Iterator[Message]:
+    """A set-up's own config, and what it had learnt, give way to the fit."""
+    for number, test in enumerate(each_test(history)):
+        for message in test:
+            if isinstance(message, SetupMessage):
+                own = fitted.for_asset(numbered(message.asset, number)).test_sections
+                yield SetupMessage(asset=message.asset, whole_config=own)
+            else:
+                yield message
 
 
 def ending_at_last_reading(config: Config, histories: Histories) -> tuple[Config, dict[str, float]]:

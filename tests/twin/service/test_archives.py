@@ -1,6 +1,7 @@
 """Backing up, archiving, restoring and importing, with the twin running and stopped."""
 
 import contextlib
+import json
 
 import pytest
 
@@ -102,3 +103,14 @@ def test_an_imported_campaign_teaches_its_material_and_raises_no_alert(state, se
     archive.back_up(state, copy := state.parent / "copy")
     rigs.feed(CONFIG, copy, [lab.setup("new", material="2024")])
     assert lab.learnt(copy)["new"]["tests"] == ["old-0", "old-1", "old-2"]
+
+
+def test_an_import_keeps_a_leave_out_and_refuses_the_same_test_under_another_config(tmp_path, run_twin):
+    sent = [*lab.specimen("a", 1)[1:], rigs.message("a", "leave_out", 0, reason="the grip slipped")]
+    (recording := tmp_path / "a.jsonl").write_text("".join(json.dumps(row) + "\n" for row in sent))
+    arguments = (recording, "--state", tmp_path / "lab", "--material", "alloy")
+    assert run_twin("import", rigs.config_file(tmp_path), *arguments).returncode == 0
+    with snapshot(tmp_path / "lab") as db:
+        assert [row["left_out"] for row in export.test_rows(db)] == [True]
+    other = rigs.config_file(tmp_path, load={"stress_range_mpa": 24.0, "stress_ratio": 0.2})
+    assert "with another config" in run_twin("import", other, *arguments, status=2).stderr

@@ -6,9 +6,11 @@ import math
 import psutil
 import pytest
 
+from sensors.messages import parse_message
 from tests.servers import wait_for
 from tests.twin.service import lab, rigs
 from tests.twin.service.lab import COMPACT, NO_CONFIG, PANEL
+from twin.config.setups import config_of
 from twin.service.learning import learner
 from twin.service.live import LiveTwin
 from twin.studies.scoring import score
@@ -234,3 +236,22 @@ def test_live_equals_a_replay_of_the_journal_also_after_a_kill_during_learning(
     rigs.feed(NO_CONFIG, tmp_path / "undisturbed", first + second)
     for row, expected in zip(rigs.by_asset(replayed), rigs.stored(tmp_path / "undisturbed"), strict=True):
         assert row["rul_p50"] == pytest.approx(expected["rul_p50"], rel=1e-3), json.dumps(row)
+
+
+def test_a_correction_of_the_notes_keeps_the_lesson_though_its_teacher_is_left_out_since(tmp_path):
+    setup, *readings = lab.specimen("new", 3)[:4]
+    rigs.feed(lab.NO_CONFIG, tmp_path, [*lab.specimen("old", 1), setup, *readings])
+    before = rigs.stored(tmp_path)
+    rigs.feed(lab.NO_CONFIG, tmp_path, [rigs.message("old", "leave_out", 0), setup | {"notes": {"By": "JK"}}])
+    assert (rigs.stored(tmp_path), lab.learnt(tmp_path)["new"]["tests"]) == (before, ["old"])
+    rigs.feed(lab.NO_CONFIG, tmp_path, [setup | {"material": "steel"}])
+    assert not lab.learnt(tmp_path)["new"].get("tests")
+
+
+def test_a_lesson_keeps_the_stated_growth_of_which_it_knows_nothing(tmp_path):
+    stated = {"final_run": {"chance": 0.9, "from_share": 0.5, "speed": 20}, "scatter": 0.6}
+    sent = [*lab.specimen("compact", 1, lab.COMPACT), lab.setup("panel", lab.PANEL | {"growth": stated})]
+    rigs.feed(lab.NO_CONFIG, tmp_path, sent)
+    setup = parse_message(rigs.journalled(tmp_path)[-1])
+    assert setup.learnt.tests == ("compact",)
+    assert stated.items() <= config_of(lab.NO_CONFIG, setup).document["growth"].items()

@@ -7,11 +7,15 @@ from pathlib import Path
 
 import pytest
 
+from sensors.errors import InputError
 from sensors.messages import parse_message
 from sensors.mqtt.payloads import encode_message
+from sensors.ordering import as_sent
 from tests.servers import wait_for
-from tests.twin.service import rigs
+from tests.twin.service import lab, rigs
+from twin.service.configs import config_to_go_on_with
 from twin.service.live import LiveTwin
+from twin.service.records import archive
 from twin.service.storage import export
 from twin.service.storage.store import FILE_NAME, Store, snapshot
 
@@ -114,3 +118,51 @@ def test_migration_puts_a_repair_with_no_time_after_the_timed_reading_at_its_cyc
     rigs.feed(CONFIG, state, [timed])
     kinds = [row["kind"] for row in rigs.stored(state) if row["cycle"] == 50_000]
     assert (kinds, selected(state, "PRAGMA user_version")) == (["optical", "repair"], [(3,)])
+
+
+def restored(dump, folder):
+    with contextlib.closing(sqlite3.connect(folder / FILE_NAME)) as db:
+        db.executescript(dump.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize("dump", [DUMP, DUMP_2])
+def test_what_an_old_store_held_is_what_it_issued_whatever_is_served_next(tmp_path, dump):
+    restored(dump, tmp_path)
+    held = rigs.stored(tmp_path)
+    rigs.feed(rigs.config_of(load={"stress_range_mpa": 70, "stress_ratio": 0.2}), tmp_path, [])
+    issued, now = lab.as_issued(tmp_path), rigs.stored(tmp_path)
+    assert all(row in issued for row in held)
+    assert held[0] not in now
+
+
+@pytest.mark.parametrize("dump", [DUMP, DUMP_2])
+def test_an_old_store_is_neither_served_nor_archived_without_its_config(tmp_path, dump):
+    restored(dump, tmp_path)
+    with pytest.raises(InputError, match="does not hold its config"):
+        archive.archive(["c"], tmp_path, tmp_path / "shelf")
+    with (
+        contextlib.closing(Store(tmp_path)) as store,
+        pytest.raises(InputError, match="does not hold its config"),
+    ):
+        config_to_go_on_with(store)
+
+
+DUMP_3 = DUMP.with_name("store_format_3.sql")
+RECORDED = [
+    *lab.specimen("old", 1, readings=4, notes={"Operator": "Jö"}),
+    rigs.message("old", "leave_out", 0, reason="a slip", id="1"),
+    rigs.message("old", "leave_out", 0, undo=True, id="2"),
+    *lab.specimen("taught", 2, readings=4)[:3],
+]
+CORRECTION = lab.setup("taught", lab.PANEL | {"failure": {"critical_crack_mm": 30.0}})
+
+
+def test_a_store_of_format_3_opens_whole_and_a_twin_goes_on_from_it(tmp_path):
+    restored(DUMP_3, tmp_path)
+    sent = [as_sent(parse_message(row)) for row in rigs.journalled(tmp_path)]
+    assert sent == list(map(parse_message, [*RECORDED, CORRECTION]))
+    issued = lab.as_issued(tmp_path)
+    assert issued[-1]["rul_p50"] > rigs.stored(tmp_path)[-1]["rul_p50"]
+    assert rigs.feed(lab.NO_CONFIG, tmp_path, [CORRECTION]) == {"repeated": 1}
+    assert (lab.as_issued(tmp_path), lab.learnt(tmp_path)["taught"]["tests"]) == (issued, ["old"])
+    assert rigs.stored(tmp_path) == rigs.replayed(lab.NO_CONFIG, rigs.journalled(tmp_path))

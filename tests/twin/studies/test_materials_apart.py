@@ -7,7 +7,8 @@ import pytest
 from tests.twin.service import lab, rigs
 from twin.config import parse_config
 from twin.studies.calibration import calibrate
-from twin.studies.campaign import as_campaign
+from twin.studies.campaign import as_campaign, read_recordings
+from twin.studies.evaluation import cross_validated
 
 OWN_PRIOR = {"ln_c_m_mean": [-23.0, 3.0], "ln_c_m_covariance": [[2.0, -0.5], [-0.5, 0.2]]}
 ASSETS = {
@@ -70,3 +71,27 @@ def test_a_recordings_setup_does_what_the_config_would(tmp_path, run_twin, words
         config = rigs.config_file(folder, **sections)
         found.append(run_twin(words[0], config, folder / "a.jsonl", *words[1:], "--format", "jsonl").rows)
     assert found[0] == found[1] != []
+
+
+def test_a_held_out_test_gets_the_fit_of_its_own_material_and_not_what_it_had_learnt():
+    def rows(steel_speed):
+        sent = [row for seed in (1, 2, 3) for row in lab.specimen(f"a{seed}", seed)]
+        sent += [
+            row
+            for seed in (4, 5)
+            for row in lab.specimen(f"s{seed}", seed, material="steel", speed=steel_speed)
+        ]
+        campaign = as_campaign(lab.NO_CONFIG, sent)
+        histories = {asset: list(campaign.of(asset)) for asset in campaign.assets}
+        return next(cross_validated(lab.NO_CONFIG, histories, [["a1"]])), histories["a1"][-1].cycle
+
+    (found, life), (beside_slower_steel, _) = rows(0.3), rows(0.1)
+    assert found == beside_slower_steel
+    assert life / 2 < found[0]["rul_p05"] < life < found[0]["rul_p95"] < 2 * life
+
+
+def test_a_table_is_read_for_the_specimen_of_the_setup_beside_it(tmp_path):
+    (tmp_path / "a.csv").write_text("asset,cycle,total crack length (mm)\na,0,15\n")
+    for sections, size_mm in ((lab.COMPACT, 15.0), (lab.PANEL, 7.5)):
+        (tmp_path / "z.jsonl").write_text(json.dumps(lab.setup("a", sections)) + "\n")
+        assert list(read_recordings(lab.NO_CONFIG, tmp_path))[-1].crack_mm == size_mm

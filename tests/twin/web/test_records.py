@@ -260,3 +260,23 @@ def test_a_slip_of_the_finger_is_nearly_the_name(name):
 @pytest.mark.parametrize("name", ["AL-02", "AL-11", "ST-01", "TI-01", "AL-01", "AL-01-2", "panel"])
 def test_the_next_name_in_a_series_is_not(name):
     assert similar(name, ["AL-01", "AL-10"]) == []
+
+
+def test_a_rig_with_no_setup_is_listed_and_is_set_up_from_its_page_and_corrected_once_closed(page, serve):
+    url = serve()
+    for cycle in (0, 3000, 6000, 9000):
+        httpx.post(f"{url}api/messages", json=rigs.reading("CT-9", cycle, 15 + cycle / 9000), trust_env=False)
+    page.goto(url)
+    page.get_by_role("link", name="CT-9").first.click()
+    look(page, "no-setup")
+    page.get_by_role("link", name="Set it up").click()
+    fill(page, COMPACT)
+    for load in ("12", "11"):
+        field(page, "Load").fill(load)
+        press(page, "Correct the set-up")
+        press(page, "Yes, correct it")
+        expect(page.get_by_text(re.compile(f"{load} kN")).first).to_be_visible()
+        send(url, [rigs.message("CT-9", "close", 9000, outcome="stopped", id=load)])
+        expect(page.get_by_text("Forecast against outcome").first).to_be_visible()
+        page.get_by_role("link", name="Correct the set-up").click()
+    assert [row["test"] for row in httpx.get(f"{url}api/tests", trust_env=False).json()] == [1]

@@ -69,6 +69,7 @@ class Reviewer:
         self.alerts.hold(asset.name, "cycle_fell", history.doubts.cycle_fell(test))
         self.alerts.hold(asset.name, "readings_behind", history.doubts.readings_behind(test))
         self.alerts.hold(asset.name, "retraction_failed", history.filing.retractions.troubles())
+        self.alerts.hold(asset.name, "setup_in_doubt", history.filing.setups.doubt)
 
     def _weigh(self, asset: Progress, outcome: Outcome, must_stop: bool) -> None:
         message = outcome.message

@@ -23,6 +23,7 @@ FROM_ESTIMATES = {
 SEVERITY = FROM_ESTIMATES | dict.fromkeys(
     ("cycle_fell", "readings_behind", "retraction_failed", "messages_refused", "sensor_silent"), "warning"
 )
+SEVERITY["setup_in_doubt"] = "warning"
 # These count readings in a row, so a reading counts even if a count or a load has overtaken it.
 BY_STREAK = frozenset({"crack_detected", "model_misfit", "unset_clock"})
 # The twin holds these flags until they are settled, so each alert simply follows its flag.

@@ -12,6 +12,7 @@ from sensors.mqtt.topics import DEFAULT_TEMPLATE, read_topic, topic_level
 from sensors.ordering import as_sent
 from twin.service.alerting.refusals import Refusals
 from twin.service.configs import Configs, runnable
+from twin.service.ingest.addressing import check_names_a_test, is_overtaken
 from twin.service.ingest.translation import CycleMissing, translate
 from twin.service.ingest.uncounted import MARK, NoCount, Uncounted
 from twin.service.rebuild import Rebuilder
@@ -74,10 +75,15 @@ class Intake:
         """File what has come, and move the messages with no cycle to where the counts now put them."""
         self.journal.refile()
         for name in self.uncounted.take_changed():
-            moved = [self._translate_again(seq, needs_count=True) for seq in self.uncounted.outdated(name)]
-            if any(moved + [self._retry(identity) for identity in self.uncounted.waiting(name)]):
+            self._recount(name)
+            if sum(self._retry(identity) for identity in self.uncounted.waiting(name)):
                 self.uncounted.forget(name)
+                self._recount(name)  # each was placed without knowing of the others
         self.journal.refile()
+
+    def _recount(self, name: str) -> None:
+        if sum(self._translate_again(seq, needs_count=True) for seq in self.uncounted.outdated(name)):
+            self.uncounted.forget(name)
 
     def _take_one(self, delivery: Delivery, is_old: bool = False) -> str:
         if len(delivery.payload) > (limit := self.config.service.max_payload_bytes):
@@ -90,8 +96,11 @@ class Intake:
             )
         try:
             message, origin = self._understood(delivery, is_old)
+            check_names_a_test(self.journal, message)
         except InputError as error:
             return self._reject(Stage.payload, delivery, str(error), is_old)
+        if is_old and is_overtaken(self.journal, message, delivery.received_ns):
+            return "rejected"
         if origin.topic == MARK + delivery.topic and self.uncounted.is_repeat(message, delivery):
             return "repeated"
         self.refusals.taken(message.asset, Stage.payload, message.kind)

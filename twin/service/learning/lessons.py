@@ -11,7 +11,7 @@ from sensors.errors import InputError
 from sensors.messages import SetupMessage
 from sensors.setups import Lesson
 from twin.config import parse_config
-from twin.config.setups import config_of
+from twin.config.setups import config_of, kept_lesson
 from twin.service.learning.learner import Learner, Urgency
 from twin.service.learning.teachers import Question, answer
 from twin.service.storage import register
@@ -52,7 +52,7 @@ class Lessons:
             self._asked.pop(record).cancel()
         for record in due:
             if record not in self._asked:
-                self._asked[record] = self._lesson(self._question(record, record.first_setup_seq))
+                self._asked[record] = self._lesson(record)
         # The next test is most often like the last, and should find its lesson ready.
         closed = register.select(
             db, "close_seq > ? AND material IS NOT NULL ORDER BY close_seq", self._last_close_seq
@@ -71,19 +71,32 @@ class Lessons:
         assert setup is not None
         return Question(record.material or "", before_seq, setup.whole_config or {})
 
-    def _lesson(self, question: Question) -> Future[Lesson]:
+    def _lesson(self, record: Record) -> Future[Lesson]:
+        question, kept = self._question(record, record.learns_before_seq), self._kept(record)
         query = "SELECT 1 FROM tests WHERE material = ? AND close_seq < ? AND left_out IS NULL"
-        has_teachers = self.store.db.execute(query, question[:2]).fetchone()
+        has_teachers = kept is None and self.store.db.execute(query, question[:2]).fetchone()
         if has_teachers and self.learner:
             return self.learner.ask(question, Urgency.test_waits)
         lesson: Future[Lesson] = Future()
-        lesson.set_result(answer(self.store.folder, question) if has_teachers else Lesson())
+        lesson.set_result(answer(self.store.folder, question) if has_teachers else kept or Lesson())
         return lesson
+
+    def _kept(self, record: Record) -> Lesson | None:
+        filing = self.journal.history(self.journal.progress.assets[record.asset]).filing
+        query = "SELECT body FROM notes n JOIN journal USING (seq) WHERE n.asset = ? AND arrival_ns = ?"
+        setups = (
+            register.stored_message(self.store.db.execute(query, (record.asset, arrival)).fetchone()[0])
+            for arrival in reversed(filing.setups.of_test[record.test])
+        )
+        setup, *earlier = (each for each in setups if isinstance(each, SetupMessage))
+        return next(filter(None, (kept_lesson(each, setup) for each in earlier)), None)
 
     def _write(self, record: Record, lesson: Lesson) -> None:
         assert record.setup_seq is not None
         setup = register.message_at(self.store.db, record.setup_seq)
         assert isinstance(setup, SetupMessage)
+        if lesson.config:
+            lesson = lesson.model_copy(update={"material": record.material})
         taught = setup.model_copy(update={"learnt": lesson})
         try:
             config_of(parse_config({}), taught)

@@ -61,7 +61,7 @@ def back_up(folder: Path, target: Path) -> bool:
 def archive(names: Sequence[str], folder: Path, target: Path) -> dict[str, int]:
     """Move closed tests out of a twin. Returns how many messages each name has."""
     _check_apart(folder, target)
-    _migrate(folder)
+    _check_holds_configs(folder)
     with snapshot(folder) as db:
         assets = ProgressTable(db).assets
         for name in names:
@@ -84,7 +84,7 @@ def archive(names: Sequence[str], folder: Path, target: Path) -> dict[str, int]:
 def restore(names: Sequence[str], folder: Path, source: Path) -> list[str]:
     """Copy tests back into a twin; all of them if none is named. The archive keeps its copy."""
     _check_apart(folder, source)
-    _migrate(source)
+    _check_holds_configs(source)
     with snapshot(source) as db:
         known = [name for name in export.assets(db) if handover.last_seq(db, name)]
     for name in names:
@@ -98,11 +98,17 @@ def _check_apart(folder: Path, other: Path) -> None:
         raise InputError("the archive is the twin's own folder", "Name another folder.", str(other))
 
 
-def _migrate(folder: Path) -> None:
+def _check_holds_configs(folder: Path) -> None:
+    """A test that went without its config would be worked out again under the config of its next twin."""
+    query = (
+        "SELECT 1 FROM tests t JOIN estimates e ON e.seq = close_seq"
+        " WHERE config_seq IS NULL AND e.body IS NOT NULL"
+    )
     with snapshot(folder) as db:
         is_old = format_of(db) < SCHEMA_VERSION
-    if is_old:
-        Store(folder, create=False).close()
+        if is_old or (read_setting(db, SERVED) is None and db.execute(query).fetchone()):
+            cure = "Serve it once with the config that its tests ran under, and try again."
+            raise InputError("this store does not hold its config", cure, str(folder))
 
 
 def _check_is_finished(db: sqlite3.Connection, asset: Progress, folder: Path) -> None:

@@ -14,6 +14,7 @@ from typing import Any
 from pydantic_core import from_json, to_json
 
 from sensors.errors import InputError, shown
+from twin.service.storage import notes, register
 from twin.service.storage.journal import Journal
 from twin.service.storage.moving import copy_asset, forget_asset
 from twin.service.storage.progress import ProgressTable
@@ -46,6 +47,16 @@ def check_has_room(db: sqlite3.Connection, source: sqlite3.Connection, asset: st
     if not set(db.execute(query, (asset,))) <= set(source.execute(query, (asset,))):
         cause = f"{shown(asset)} is here already, with other messages"
         raise InputError(cause, "Choose another folder, or archive the test of that name first.", str(folder))
+    if not _setups(db, asset) <= _setups(source, asset):
+        cure = "Correct its set-up on the page, or archive it first."
+        raise InputError(f"{shown(asset)} is here already, with another config", cure, str(folder))
+
+
+def _setups(db: sqlite3.Connection, asset: str) -> set[bytes]:
+    """Those that were corrected too, since an earlier copy of the test may end before the correction."""
+    query = f"SELECT seq FROM notes WHERE asset = ? AND {notes.IS_SETUP}"
+    found = (register.message_at(db, seq) for (seq,) in db.execute(query, (asset,)).fetchall())
+    return {to_json(getattr(setup, "whole_config", None)) for setup in found}
 
 
 def serve_requests(store: Store) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from replay.campaign import Campaign
 from sensors.errors import InputError
-from sensors.messages import CloseMessage, Message, SetupMessage, ShakerMessage
+from sensors.messages import CloseMessage, LeaveOutMessage, Message, SetupMessage, ShakerMessage
 from sensors.mqtt.topics import topic_level
 from sensors.ordering import order_key
 from sensors.setups import Lesson
@@ -49,6 +49,8 @@ def import_tests(
                     whole = list(_as_record(config, messages, number, material, failures.get(asset), outcome))
                     for _ in feed_all(AssetTwin(config, asset), whole, skip_bad):
                         pass
+                    if (reason := campaign.left_out(asset).get(number)) is not None:
+                        whole.append(LeaveOutMessage(asset=asset, test=number, reason=reason))
                     for message in whole:
                         journal.add(message, order_key(message), Origin(time.time_ns()))
                     count += 1
@@ -74,6 +76,7 @@ def _as_record(
         raise InputError("nothing says of which material it is", "Give --material NAME.", f"asset {asset}")
     try:
         marks = {"material": material, "imported": True, "learnt": setup.learnt or Lesson()}
+        marks["test"] = setup.test and number
         yield runnable(config, setup.model_copy(update=marks))
     except InputError as error:
         raise error.at(f"asset {asset}") from None

@@ -13,7 +13,7 @@ from sensors.mqtt.topics import topic_level
 from sensors.setups import Lesson, material_key
 from twin.asset import AssetTwin
 from twin.config import Config
-from twin.config.setups import config_of
+from twin.config.setups import config_of, kept_lesson
 from twin.fleet import Card, Row
 from twin.service.configs import runnable
 from twin.service.learning.learner import Learner, Urgency
@@ -41,6 +41,8 @@ _PUT_AWAY = """
     AND NOT EXISTS (SELECT 1 FROM alerts WHERE asset = t.asset AND active)
     ORDER BY t.close_seq DESC LIMIT -1 OFFSET ?
 """
+# A rig that talks but has no estimate must be seen, or nobody would give it the set-up that it lacks.
+_REFUSED = "SELECT asset FROM alerts WHERE alert = 'messages_refused' AND active"
 
 
 class StoreRecords:
@@ -62,7 +64,8 @@ class StoreRecords:
                 name for (name,) in db.execute(f"SELECT DISTINCT asset FROM notes WHERE {notes.IS_LOAD}")
             }
             found = []
-            for name in dict.fromkeys([*newest, *(name for name, each in last.items() if each.setup_seq)]):
+            set_up = [name for name, each in last.items() if each.setup_seq]
+            for name in dict.fromkeys([*newest, *set_up, *(name for (name,) in db.execute(_REFUSED))]):
                 record = _latest(name, last.get(name), estimated.get(name))
                 loads = _loads(db, record, _LOADS_IN_THE_FLEET) if name in with_loads else []
                 card = self._card(db, record, record.test, loads, estimated.get(name) == record.test)
@@ -78,7 +81,8 @@ class StoreRecords:
             if card.test < card.latest_test:
                 end = register.record_of(db, card.asset, card.test).close_seq
             else:
-                (end,) = db.execute("SELECT newest_seq FROM assets WHERE name = ?", (card.asset,)).fetchone()
+                query = "SELECT max(newest_seq) FROM assets WHERE name = ?"
+                (end,) = db.execute(query, (card.asset,)).fetchone()
             query = (
                 "SELECT (SELECT id FROM estimates WHERE seq = ?1), pending_from,"
                 " (SELECT count(*) FROM issued WHERE asset = ?2),"
@@ -102,7 +106,8 @@ class StoreRecords:
 
     def corrections(self, card: Card) -> list[Row]:
         with snapshot(self._folder) as db:
-            return corrections.latest(db, card.asset, card.test)
+            has_changed = issued.count(db, card.asset, card.test)
+            return corrections.latest(db, card.asset, card.test) if has_changed else []
 
     def details(self, card: Card) -> Row:
         with snapshot(self._folder) as db:
@@ -165,10 +170,14 @@ class StoreRecords:
         material = material_key(setup.material or "")
         with snapshot(self._folder) as db:
             corrected = register.open_record(db, setup.asset)
+            if setup.test is not None:
+                corrected = register.record_of(db, setup.asset, setup.test - 1)
+            if (earlier := register.own_setup(db, corrected)) and (kept := kept_lesson(earlier, setup)):
+                return kept
             has_teachers = register.select(db, "material = ? AND close_seq IS NOT NULL LIMIT 1", material)
         if not has_teachers:
             return Lesson()
-        question = Question(material, corrected and corrected.first_setup_seq, setup.whole_config or {})
+        question = Question(material, corrected and corrected.learns_before_seq, setup.whole_config or {})
         lesson = self._learner.ask(question, Urgency.person_waits)
         try:
             return lesson.result(_LESSON_WITHIN_S)
@@ -178,7 +187,8 @@ class StoreRecords:
 
     def _look_up(self, db: sqlite3.Connection, asset: str, test: int | None) -> Card | None:
         last = next(iter(register.select(db, "asset = ? ORDER BY test DESC LIMIT 1", asset)), None)
-        if (estimated := estimates.shown_test(db, asset)) is None and not (last and last.setup_seq):
+        estimated = estimates.shown_test(db, asset)
+        if estimated is None and not (last and last.setup_seq) and (asset,) not in db.execute(_REFUSED):
             return None
         latest = _latest(asset, last, estimated)
         if test is not None and not 0 <= test <= latest.test:

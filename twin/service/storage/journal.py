@@ -139,7 +139,7 @@ class Journal:
 
     def _place(self, asset: Progress, note: Note, is_old: bool, is_copy: bool) -> Place | None:
         filing = self.history(asset).filing
-        if is_copy and not is_old:
+        if is_copy and not is_old and note.kind != "setup":
             if not filing.awaits_next:
                 log.warning("%s: %s %s", asset.name, note, _HELD)
             filing.hold_copy()

@@ -15,6 +15,7 @@ from twin.service.storage.progress import Progress
 
 # The condition of the index `notes_loads`. In any text of a user, a quote has a backslash before it.
 IS_LOAD = """instr(fields, '"kind":"load"')"""
+IS_SETUP = """instr(fields, '"kind":"setup"')"""
 _SELECT = "SELECT seq, arrival_ns, digest, fields, test, offset_cycles, offset_s FROM notes WHERE asset = ?"
 
 

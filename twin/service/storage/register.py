@@ -1,6 +1,5 @@
 """The list of tests that have a set-up, a close or a remark. It follows from the notes."""
 
-import bisect
 import sqlite3
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -31,6 +30,11 @@ class Record(NamedTuple):
     material: str | None = None
     left_out: str | None = None
     awaits_lesson: bool = False
+
+    @property
+    def learns_before_seq(self) -> int | None:
+        """Its teachers were closed before this row. A closed test may get its first set-up afterwards."""
+        return min(filter(None, (self.first_setup_seq, self.close_seq)), default=None)
 
 
 _SAVE = f"REPLACE INTO tests VALUES ({', '.join('?' * len(Record._fields))})"
@@ -117,25 +121,18 @@ def _found(
 ) -> dict[int, Record]:
     fields: dict[int, dict] = defaultdict(dict)
     seqs = {note.arrival: seq for seq, note, _ in known if note.kind == "setup"}
-    begun: list[tuple[int, int]] = []  # the arrival at which each test became the latest, and its number
     for seq, note, _ in known:
         if (place := places.get(note.arrival)) is None:
             continue
-        if not begun or place.test > begun[-1][1]:
-            begun.append((filing.setups.get(place.test, [note.arrival])[0], place.test))
-            begun[-1] = min(begun[-1], (note.arrival, place.test))
         if note.kind == "close":
             fields[place.test]["close_seq"] = seq
         elif note.kind == "setup":
             material = note.fields.get("material")
             fields[place.test] |= {
                 "setup_seq": seq,
-                "first_setup_seq": min(seqs[arrival] for arrival in filing.setups[place.test]),
+                "first_setup_seq": min(seqs[arrival] for arrival in filing.setups.of_test[place.test]),
                 "material": material and material_key(material),
             }
-    for _, note, _ in known:
-        if note.kind == "leave_out" and note.arrival not in filing.retractions.withdrawn and begun:
-            latest = begun[max(bisect.bisect(begun, (note.arrival, 0)) - 1, 0)][1]
-            if (test := note.fields.get("test", latest + 1) - 1) <= latest:
-                fields[test]["left_out"] = None if note.fields.get("undo") else note.fields.get("reason", "")
+    for test, reason in filing.left_out.items():
+        fields[test]["left_out"] = reason
     return {test: Record(asset, test, **own) for test, own in fields.items()}

@@ -82,6 +82,8 @@ def lesson_for(sections: Document, teachers: Sequence[Teacher]) -> Lesson:
         learnt["growth"] = growth
         used += fit.taught_by
         remarks.insert(0, f"Replicates of this test: {', '.join(reversed(fit.taught_by))}.")
+        if replaced := [f"growth.{key}" for key in growth if key in sections.get("growth", {})]:
+            remarks.append(f"What they showed replaces the stated {', '.join(replaced)}.")
     if learnt:
         growth = learnt.setdefault("growth", {})
         growth["spells"] = growth.get("spells", {}) | {"other_batch_chance": _OTHER_BATCH_CHANCE}
@@ -123,7 +125,9 @@ def _fit(sections: Document, teachers: Sequence[Teacher], remarks: list[str]) ->
     words = [text.removeprefix("growth: ") for text in fit.warnings]
     remarks += [text[0].upper() + text[1:].rstrip(".") + "." for text in words]
     if fit.population is None:
-        remarks += [f"{each.name} teaches nothing: it shows no growth." for each in teachers]
+        remarks.append(
+            f"No crack grew in {', '.join(each.name for each in teachers)}, so no law is learnt there."
+        )
     return fit if fit.population else None
 
 

@@ -115,6 +115,7 @@ class RecordViews:
             "test": card.test,
             "latest_test": card.latest_test,
             "has_setup": card.setup is not None,
+            "is_described": bool(card.config.geometry or card.config.joint or card.config.shaker),
             "notes": list((card.setup.notes or {}).items()) if card.setup else [],
             "assumptions": assumptions(card.config),
             "drawing": {name: card.config.document.get(name) for name in ("geometry", "joint", "failure")},

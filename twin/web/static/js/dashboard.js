@@ -56,7 +56,8 @@ function onLost(error) {
 function chosenPage() {
   const asked = chosen();
   if (asked.has("asset")) return new AssetPage(asked.get("asset"), asked.get("test"));
-  if (asked.has("correct")) return new SetupPage({ like: asked.get("correct"), isCorrection: true });
+  if (asked.has("correct"))
+    return new SetupPage({ like: asked.get("correct"), test: asked.get("test"), isCorrection: true });
   if (asked.has("new")) return new SetupPage({ like: asked.get("like"), test: asked.get("test") });
   if (asked.has("material")) return new MaterialPage(asked.get("material"));
   return asked.has("materials") ? new MaterialsPage() : fleetPage;

@@ -132,17 +132,22 @@ export class RecordCards {
   }
 
   #setupContent({ summary, record }) {
-    const { test, left_out, is_closed } = record;
+    const { test, left_out, is_closed, is_described } = record;
     const link = (href, words) => html("a.button", { href }, words);
     const actions = this.#allowsEntry && [
-      !is_closed && link(correctionAddress(this.#asset), "Correct the set-up"),
+      link(correctionAddress(this.#asset, test + 1), is_described ? "Correct the set-up" : "Set it up"),
       link(newTestAddress(this.#asset, test + 1), "New test like this"),
       summary.material != null && is_closed && this.#leaveOut.button(this.#asset, test, left_out),
     ];
     return [
       html("div.tabs", html("h3.grow", "Set-up"), actions),
       !record.has_setup &&
-        html("p.note", "This test has no set-up of its own. The config file describes it."),
+        html(
+          "p.note",
+          is_described
+            ? "This test has no set-up of its own. The config file describes it."
+            : "Nothing describes this test yet. Its readings are kept, and are used when it is set up.",
+        ),
       left_out != null && html("p.banner.name", `Its material does not learn from it. ${left_out}`),
       lessonNote(record.lesson),
       html(

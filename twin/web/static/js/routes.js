@@ -14,7 +14,7 @@ export const materialQuery = (material) => query({ material });
 export const materialAddress = (material) => `#${materialQuery(material)}`;
 export const MATERIALS_ADDRESS = "#materials";
 export const newTestAddress = (like, test) => `#new${like == null ? "" : `&${query({ like, test })}`}`;
-export const correctionAddress = (asset) => `#${query({ correct: asset })}`;
+export const correctionAddress = (asset, test) => `#${query({ correct: asset, test })}`;
 
 /** What the address bar asks for. */
 export const chosen = () => new URLSearchParams(location.hash.slice(1));

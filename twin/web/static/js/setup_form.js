@@ -89,6 +89,8 @@ function setAt(sections, [key, ...rest], value) {
   if (isEmpty) delete sections[key];
 }
 
+const materialKey = (name) => name.trim().toLowerCase().replace(/\s+/g, " ");
+
 const kindOf = ({ geometry, joint, shaker }) => geometry?.kind ?? (joint ? JOINT : shaker && SHAKER);
 
 /** The field that states a config's load, if one does. */
@@ -100,11 +102,13 @@ function loadField(load = {}) {
 
 export class SetupForm {
   #start;
+  #isCorrection;
   #parts = [];
   #crackHint = html("span.note");
 
   /** `start` is the twin's view of what the form begins with. */
   constructor(start, { name, isCorrection }) {
+    this.#isCorrection = isCorrection;
     const { sections, specimens, published, materials, is_copy } = start;
     const origin = is_copy ? (isCorrection ? "As it is" : "As in the copied test") : "As in the config file";
     const kinds = Object.entries(specimens).filter(([kind]) => kind !== "table" || kindOf(sections) === kind);
@@ -165,6 +169,7 @@ export class SetupForm {
               [ANY_METAL, "Any metal"],
               ...priors,
             ]),
+            sections.prior && "Another choice replaces the whole growth law",
           ),
         ),
         shown(
@@ -257,12 +262,11 @@ export class SetupForm {
     const notch_mm = Number(this.#inputs["geometry.notch_mm"].value.replace(",", "."));
     this.#crackHint.textContent = `${howMeasured({ notch_mm, sites: [], geometry: kind.value })}. Only for the life to expect`;
     // Another material's law would be a silent error.
-    const isOther = this.#start.material != null && material.value.trim() !== this.#start.material;
-    if (changed === "material" && (isOther || !this.#start.sections.prior))
-      prior.value = Object.hasOwn(this.#start.published, material.value.trim())
-        ? material.value.trim()
-        : ANY_METAL;
-    else if (changed === "material" && this.#start.material != null) prior.value = KEEP;
+    if (changed !== "material" || (this.#isCorrection && this.#start.sections.prior)) return;
+    const isNamed = (name) => materialKey(name) === materialKey(material.value);
+    if ((this.#start.material != null && !isNamed(this.#start.material)) || !this.#start.sections.prior)
+      prior.value = Object.keys(this.#start.published).find(isNamed) ?? ANY_METAL;
+    else if (this.#start.material != null) prior.value = KEEP;
   }
 
   /** `read(input, parse)` gives an input's number, and decides what a mistyped one leads to. */
@@ -333,6 +337,7 @@ export class SetupForm {
       asset: this.name,
       kind: "setup",
       cycle: 0,
+      ...(this.#isCorrection && this.#start.corrects),
       config: { ...this.sections(read), own_sections: this.#start.section_names },
       material: inputs.material.value.trim() || undefined,
       use_learnt: inputs.use_learnt.value === "no" ? false : undefined,

@@ -49,6 +49,7 @@ export class SetupPage {
   #options;
   #form = null;
   #entry = "off";
+  #latestTest = 0;
   #isEdited = false;
   #isBusy = false;
   #timer = null;
@@ -65,7 +66,7 @@ export class SetupPage {
   #outcome = html("div.outcome", { role: "status" });
 
   constructor({ like, test, isCorrection = false }) {
-    this.#options = { like, isCorrection };
+    this.#options = { like, test, isCorrection };
     this.title = isCorrection ? `Correct the set-up of ${like}` : "New test";
     const copied = like == null ? "" : `?${assetQuery(like, test).replace(/^asset/, "like")}`;
     this.address = `view/new-test${copied}`;
@@ -97,6 +98,7 @@ export class SetupPage {
     if (this.#form) return;
     const { like, isCorrection } = this.#options;
     this.#form = new SetupForm(start, { name: isCorrection ? like : "", isCorrection });
+    this.#latestTest = start.latest_test;
     const { node } = this.#form;
     node.append(
       html("div.tabs", submitButton(isCorrection ? "Correct the set-up" : "Start the test")),
@@ -190,17 +192,14 @@ export class SetupPage {
     this.#working("Checking…", async () => {
       const [message, { state, similar, similar_materials }] = await this.#tried();
       const { isCorrection } = this.#options;
-      if (isCorrection && state !== "running")
-        throw new RangeError(
-          "This test is closed, and keeps its set-up. To correct it, retract the close first.",
-        );
       if (!isCorrection && state === "running")
         throw new RangeError(
           `A test is running under the name “${message.asset}”. Choose another name, or close it first.`,
         );
       const questions = [
         isCorrection && CORRECTION,
-        state === "closed" &&
+        !isCorrection &&
+          state === "closed" &&
           `A closed test has the name “${message.asset}”. It stays on record, and this one follows it.`,
         similar.length > 0 && `${nearName(message.asset, similar)} This would be another test.`,
         similar_materials.length > 0 &&
@@ -223,6 +222,6 @@ export class SetupPage {
   /** With no time, it goes by its arrival: the rig's clock may differ from this one. */
   async #save(message) {
     await this.#sender.send(message);
-    location.hash = assetAddress(message.asset);
+    location.hash = assetAddress(message.asset, this.#options.test < this.#latestTest ? message.test : null);
   }
 }

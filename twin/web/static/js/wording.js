@@ -81,6 +81,7 @@ const ALERT_TITLES = {
   doubtful_cycle: "A cycle looks mistyped",
   unset_clock: "A clock is not set",
   cycle_fell: "The cycle count fell",
+  setup_in_doubt: "The set-up is in doubt",
   readings_behind: "Readings arrive out of place",
   retraction_failed: "A retraction withdrew nothing",
   messages_refused: "Messages are being refused",
