@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sensors.errors import shown
-from twin.config.crack import FailureSection, GrowthSection, PriorSection
+from twin.config.crack import FailureSection, GeometrySection, GrowthSection, PriorSection
 from twin.config.law import (
     FormanSection,
     HartmanSchijveSection,
@@ -96,6 +96,13 @@ def in_units_of(prior: PriorSection | None, growth: GrowthSection) -> GrowthSect
     if prior is None or not isinstance(growth.law, FormanSection):
         return growth
     return growth.model_copy(update={"law": growth.law.model_copy(update={"k_unit": prior.k_unit})})
+
+
+def with_yield(geometry: GeometrySection | None, growth: GrowthSection) -> GeometrySection | None:
+    """A yield strength that only the retardation model states limits the ligament too."""
+    if geometry is None or geometry.yield_mpa or growth.retardation is None:
+        return geometry
+    return geometry.model_copy(update={"yield_mpa": growth.retardation.yield_mpa})
 
 
 def within_law(growth: GrowthSection, failure: FailureSection | None) -> FailureSection | None:

@@ -24,7 +24,7 @@ from twin.config.crack import (
 )
 from twin.config.crack_shape import with_shape
 from twin.config.joint import EifsSection, JointSection, RiskSection
-from twin.config.law_rules import check_law, in_units_of, with_table_prior, within_law
+from twin.config.law_rules import check_law, in_units_of, with_table_prior, with_yield, within_law
 from twin.config.population import InitiationSection
 from twin.config.service import MqttSection, RigSection, ServiceSection
 from twin.config.shaker import ShakerSection
@@ -113,7 +113,9 @@ class Config(Section):
     def _law_settles_the_rest(self) -> Self:
         check_law(self.growth, self.prior, self.joint is not None)
         growth = in_units_of(self.prior, self.growth)
-        geometry = with_shape(self.geometry, growth, self.prior, self.load, self.initial_flaw)
+        geometry = with_shape(
+            with_yield(self.geometry, growth), growth, self.prior, self.load, self.initial_flaw
+        )
         self.__dict__.update(geometry=geometry, growth=growth, failure=within_law(growth, self.failure))
         return self
 

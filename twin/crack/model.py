@@ -1,7 +1,7 @@
 """Everything about a crack that the config fixes, in the form that the kernels take. Assets share it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from twin.crack.kernels import layout as at
 from twin.crack.prior import ParisPrior, Spread
 from twin.crack.spells import WAKING_LENGTH, WAKING_SHARE, Regime, regimes, scatter_levels, spells_of
 from twin.fracture.driving_force import DrivingForce, cycles_to_last
-from twin.fracture.geometry import SMALLEST_CRACK_MM, largest_crack_mm, valid_range_mm
+from twin.fracture.geometry import SMALLEST_CRACK_MM, KControl, largest_crack_mm, valid_range_mm
 from twin.fracture.growth_law import is_power_of_load
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.loading import Loading, Spectrum, ln_drive
@@ -99,7 +99,7 @@ class CrackModel:
                 if found and found[-1].table is pace.table:
                     level = np.logaddexp(level, found.pop().level)
                 found.append(Pace(pace.table, level, pace.grows))
-        return found or [_unit_pace(self)._replace(level=_AT_REST)]
+        return found or [_unit_pace(self, None)._replace(level=_AT_REST)]
 
 
 @lru_cache(maxsize=256)
@@ -168,19 +168,21 @@ def _first_rows(prior: ParisPrior, sheets: list[Regime], per_sheet: int) -> np.n
 @lru_cache(maxsize=256)
 def _pace(model: CrackModel, loading: Loading) -> Pace:
     if not loading.severity:
-        return _unit_pace(model)._replace(level=_AT_REST, grows=np.array([False]))
-    if is_power_of_load(model.growth) and loading.control is None:
-        return _unit_pace(model)._replace(level=ln_drive(loading, model.m_nodes, model.growth.walker_gamma))
+        return _unit_pace(model, None)._replace(level=_AT_REST, grows=np.array([False]))
+    if is_power_of_load(model.growth):
+        level = ln_drive(loading, model.m_nodes, model.growth.walker_gamma)
+        return _unit_pace(model, loading.control)._replace(level=level)
     return _tabulated(model, *model.force.growth(np.exp(model.x), loading, model.m_nodes, model.growth))
 
 
 @lru_cache(maxsize=256)
-def _unit_pace(model: CrackModel) -> Pace:
+def _unit_pace(model: CrackModel, control: KControl | None) -> Pace:
     """Under Paris' law and 1 MPa."""
-    plain = GrowthSection(departure=model.growth.departure)
-    return _tabulated(
-        model, *model.force.growth(np.exp(model.x), Loading.constant(1.0), model.m_nodes, plain)
+    plain, unit = (
+        GrowthSection(departure=model.growth.departure),
+        replace(Loading.constant(1.0), control=control),
     )
+    return _tabulated(model, *model.force.growth(np.exp(model.x), unit, model.m_nodes, plain))
 
 
 def _tabulated(model: CrackModel, ln_rates: np.ndarray, grows: np.ndarray) -> Pace:

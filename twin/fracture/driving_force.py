@@ -112,7 +112,8 @@ class DrivingForce:
             rates += np.exp(ln_drive(loading, exponents, growth.walker_gamma) + exponents * ln_k)
             grows |= loading.peak_mpa > 0
         else:
-            if isinstance(loading, Spectrum) and len(loading.cycles) * rates.size <= _MOST_RATES_KEPT:
+            is_kept = isinstance(loading, Spectrum) and not loading.control
+            if is_kept and len(loading.cycles) * rates.size <= _MOST_RATES_KEPT:
                 rate_of = _kept_rates(self, growth, _as_key(sizes_mm), _as_key(m))
             else:
                 rate_of = self._rate_of_cycle(growth, sizes_mm, exponents, loading.control)

@@ -10,6 +10,7 @@ from sensors.errors import InputError
 from twin.config.crack import FailureSection, GrowthSection
 from twin.config.crack_shape import starting_from
 from twin.fracture.driving_force import DrivingForce, cycles_to_last
+from twin.fracture.geometry import collapse_size_mm
 from twin.fracture.loading import Loading
 from twin.fracture.panel import Panel
 
@@ -33,8 +34,8 @@ class FlawFit:
 
 
 def final_size_mm(force: DrivingForce, failure: FailureSection, peak_mpa: float) -> float:
-    """The smaller of the stated size and that at which K reaches the toughness."""
-    stated_mm = failure.critical_crack_mm or math.inf
+    """The smallest of the stated size, that of collapse, and that at which K reaches the toughness."""
+    stated_mm = min(failure.critical_crack_mm or math.inf, collapse_size_mm(force.curves[0], peak_mpa))
     sizes_mm = np.geomspace(max(force.smallest_mm, 1e-6), force.largest_mm, 5 * _NODES)
     highest = np.maximum.accumulate(force.k(sizes_mm, peak_mpa))
     toughness = failure.toughness_mpa_sqrt_m or math.inf

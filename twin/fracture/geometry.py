@@ -1,4 +1,4 @@
-"""Geometry factors Y(a) in K = Y σ √(πa), with σ the gross stress. Sources and ranges: docs/config.md."""
+"""K = Y σ √(πa) for any geometry, with σ the gross stress, and the size at which the part fails."""
 
 import math
 from functools import lru_cache
@@ -9,15 +9,13 @@ from numpy.typing import ArrayLike
 
 from twin.config.crack import FailureSection, GeometrySection
 from twin.config.geometry import PART_THROUGH
+from twin.fracture.net_section import limit_stress_share
 from twin.fracture.specimens import SPECIMENS
+from twin.fracture.through_cracks import largest_crack_mm as largest_crack_mm
+from twin.fracture.through_cracks import through_factor
 
 SMALLEST_CRACK_MM = 1e-4
-_UNBOUNDED_MM = 1e5
-# Y is infinite once the ligament is gone; stop just short of that.
-_LIGAMENT_USED = 0.995
 _SPECIMEN_USED = 0.95
-# Newman's (1976) fits to Bowie's solution, in rising powers of r / (r + a), by number of cracks.
-_HOLE_POLYNOMIALS = {1: (0.707, -0.18, 6.55, -10.54, 6.85), 2: (1.0, -0.15, 3.46, -4.47, 3.52)}
 
 
 class KControl(NamedTuple):
@@ -28,48 +26,16 @@ class KControl(NamedTuple):
 
 
 def geometry_factor(geometry: GeometrySection, crack_mm: ArrayLike) -> np.ndarray:
+    if geometry.kind not in PART_THROUGH:
+        return through_factor(geometry, crack_mm)
     size_mm = np.minimum(np.asarray(crack_mm, dtype=float), largest_crack_mm(geometry))
-    width_mm = geometry.width_mm or math.inf
-    if specimen := SPECIMENS.get(geometry.kind):
-        return specimen.geometry_factor(size_mm / width_mm)
-    if geometry.kind in PART_THROUGH:
-        return _at_tips(geometry, size_mm)[1] / np.sqrt(np.pi * size_mm.clip(1e-100) / 1000)
-    match geometry.kind:
-        case "infinite_plate":
-            return np.ones_like(size_mm)
-        case "centre_crack" | "middle_tension":
-            return 1 / np.sqrt(np.cos(np.pi * size_mm / width_mm))
-        case "edge_crack":
-            return _edge_crack(size_mm / width_mm)
-        case "table":
-            return np.interp(size_mm, geometry.crack_mm or (), geometry.y or ())
-    cracks = 1 if geometry.kind == "hole_one_crack" else 2
-    return _cracks_at_hole(size_mm, (geometry.hole_diameter_mm or 0) / 2, width_mm, cracks)
+    return _at_tips(geometry, size_mm)[1] / np.sqrt(np.pi * size_mm.clip(1e-100) / 1000)
 
 
 def _at_tips(geometry: GeometrySection, size_mm: np.ndarray) -> np.ndarray:
-    from twin.fracture.part_through import tips_k_per_mpa  # which needs this module, and a compiler
+    from twin.fracture.part_through import tips_k_per_mpa  # which needs a compiler
 
     return tips_k_per_mpa(geometry, size_mm)
-
-
-def _edge_crack(depth_ratio: np.ndarray) -> np.ndarray:
-    """Tada's formula for a strip in tension, free to bend."""
-    angle = np.pi / 2 * depth_ratio
-    series = 0.752 + 2.02 * depth_ratio + 0.37 * (1 - np.sin(angle)) ** 3
-    return np.sqrt(np.sinc(depth_ratio / 2) / np.cos(angle)) * series / np.cos(angle)
-
-
-def _cracks_at_hole(size_mm: np.ndarray, radius_mm: float, width_mm: float, cracks: int) -> np.ndarray:
-    """Through cracks at an open central hole; the size is measured from the hole's edge."""
-    hole = np.polynomial.polynomial.polyval(radius_mm / (radius_mm + size_mm), _HOLE_POLYNOMIALS[cracks])
-    angle = np.pi * (2 * radius_mm + cracks * size_mm) / (2 * width_mm - (4 - 2 * cracks) * size_mm)
-    return hole / np.sqrt(np.cos(angle) * math.cos(math.pi * radius_mm / width_mm))
-
-
-def largest_crack_mm(geometry: GeometrySection) -> float:
-    """Where the part runs out of ligament, or the user's table ends."""
-    return geometry.room_mm if geometry.crack_mm else min(_LIGAMENT_USED * geometry.room_mm, _UNBOUNDED_MM)
 
 
 def valid_range_mm(geometry: GeometrySection) -> tuple[float, float]:
@@ -120,6 +86,23 @@ def size_at_k_mm(
     return math.exp(np.interp(math.log(k_mpa_sqrt_m / stress_mpa), log_k, log_sizes))
 
 
+@lru_cache(maxsize=64)
+def _highest_net_stress(geometry: GeometrySection, control: KControl | None) -> tuple[np.ndarray, np.ndarray]:
+    """ln of the highest stress in the ligament up to each size, for a nominal stress of 1 MPa."""
+    log_sizes = np.linspace(math.log(SMALLEST_CRACK_MM), math.log(largest_crack_mm(geometry)), 20_000)
+    sizes_mm = np.exp(log_sizes)
+    applied = k_per_mpa(geometry, sizes_mm, control) / k_per_mpa(geometry, sizes_mm) if control else 1.0
+    return np.maximum.accumulate(np.log(applied / limit_stress_share(geometry, sizes_mm))), log_sizes
+
+
+def collapse_size_mm(geometry: GeometrySection, peak_mpa: float, control: KControl | None = None) -> float:
+    """The smallest crack at which this peak yields the whole ligament. Infinite if that is not known."""
+    if not (geometry.yield_mpa and geometry.width_mm and peak_mpa > 0) or geometry.kind == "table":
+        return math.inf
+    log_stresses, log_sizes = _highest_net_stress(geometry, control)
+    return math.exp(np.interp(math.log(geometry.yield_mpa / peak_mpa), log_stresses, log_sizes, right=np.inf))
+
+
 def critical_crack_mm(
     geometry: GeometrySection,
     failure: FailureSection,
@@ -127,8 +110,9 @@ def critical_crack_mm(
     toughness_scale: float = 1.0,
     control: KControl | None = None,
 ) -> float:
-    """The smaller of the stated size and the size at which K at peak stress reaches the toughness."""
+    """The smallest of the stated size, that at which peak K reaches the toughness, and that of collapse."""
     size_mm = min(failure.critical_crack_mm or math.inf, largest_crack_mm(geometry))
+    size_mm = min(size_mm, collapse_size_mm(geometry, peak_mpa, control))
     if failure.toughness_mpa_sqrt_m is not None:
         toughness = failure.toughness_mpa_sqrt_m * toughness_scale
         size_mm = min(size_mm, size_at_k_mm(geometry, toughness, peak_mpa, control))

@@ -4,21 +4,14 @@ C and m are left out because the twin learns them. A threshold is part of the la
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from twin.config.crack import GrowthSection
+from twin.fracture.law_terms import LawTerms as LawTerms
 
 _OWN_THRESHOLDS = ("delta_k0_mpa_sqrt_m", "delta_k1_mpa_sqrt_m", "delta_k_thr_mpa_sqrt_m")
-
-
-class LawTerms(NamedTuple):
-    """Finite everywhere; where `grows` is false the other two mean nothing."""
-
-    ln_drive: np.ndarray
-    ln_rest: np.ndarray | float
-    grows: np.ndarray | bool
 
 
 class GrowthLaw(Protocol):

@@ -9,8 +9,8 @@ import numpy as np
 from twin.config.crack import GrowthSection
 from twin.config.law import FormanSection, HartmanSchijveSection, NasgroSection, TableSection
 from twin.fracture import law_kernels as kinds
-from twin.fracture.growth_law import LawTerms
 from twin.fracture.law_kernels import LawConstants, many_terms
+from twin.fracture.law_terms import LawTerms
 from twin.fracture.units import ln_c_shift_per_m
 
 # Structural steel in air, as (C, m) in mm/cycle and N/mm^1.5: stages A and B below R = 0.5, then from it on.

@@ -152,7 +152,9 @@ class Spectrum(Loading):
         """With each share moved by 0.25% at most, so that like intervals share a table of rates."""
         with np.errstate(divide="ignore"):
             shares = np.exp(np.round(np.log(self.shares) / 0.005) * 0.005)
-        return Spectrum(self.ranges_mpa, self.ratios, tuple(shares.tolist()), self.cycles_per_count)
+        return Spectrum(
+            self.ranges_mpa, self.ratios, tuple(shares.tolist()), self.cycles_per_count, self.control
+        )
 
 
 def ln_drive(loading: Loading, m: np.ndarray, walker_gamma: float | None) -> np.ndarray:

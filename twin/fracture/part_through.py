@@ -12,11 +12,11 @@ import numpy as np
 
 from twin.config.crack_shape import shaped
 from twin.config.geometry import GeometrySection
-from twin.fracture.geometry import k_per_mpa, largest_crack_mm
 from twin.fracture.growth_law import without_threshold
 from twin.fracture.law_kernels import LawConstants, cycle_terms
 from twin.fracture.laws import compiled_law
 from twin.fracture.newman_raju import Plate, plate_of, tip_k_per_mpa
+from twin.fracture.through_cracks import largest_crack_mm, through_factor
 from twin.support.compiler import kernel
 
 # Each step adds this much to ln(length × depth).
@@ -34,7 +34,8 @@ def depth_mm(geometry: GeometrySection, length_mm: np.ndarray | float) -> np.nda
 def tips_k_per_mpa(geometry: GeometrySection, length_mm: np.ndarray) -> np.ndarray:
     """K for 1 MPa at the deepest point, then at the surface. Once the crack is through, the two are one."""
     lengths_mm = np.ravel(length_mm).clip(1e-100)
-    found = np.tile(k_per_mpa(geometry.once_through, lengths_mm), (2, 1))
+    through = through_factor(geometry.once_through, lengths_mm) * np.sqrt(np.pi * lengths_mm / 1000)
+    found = np.tile(through, (2, 1))
     _fill_part_through(plate_of(geometry), depth_mm(geometry, lengths_mm), lengths_mm, found)
     return found.reshape(2, *np.shape(length_mm))
 

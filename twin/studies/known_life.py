@@ -26,7 +26,7 @@ from twin.fracture.cycle_kernel import (
     advance,
 )
 from twin.fracture.driving_force import DrivingForce, cycles_to_last
-from twin.fracture.geometry import critical_crack_mm, k_per_mpa, largest_crack_mm
+from twin.fracture.geometry import collapse_size_mm, critical_crack_mm, k_per_mpa, largest_crack_mm
 from twin.fracture.laws import compiled_law
 from twin.fracture.loading import Loading
 from twin.fracture.newman_raju import plate_of
@@ -70,7 +70,8 @@ class _Case:
     @property
     def final_mm(self) -> float:
         """The size that ends the life, however tough the part."""
-        return min(self.failure.critical_crack_mm or math.inf, largest_crack_mm(self.geometry))
+        collapse_mm = collapse_size_mm(self.geometry, self.loading.peak_mpa, self.loading.control)
+        return min(self.failure.critical_crack_mm or math.inf, largest_crack_mm(self.geometry), collapse_mm)
 
     @property
     def last_mm(self) -> float:
