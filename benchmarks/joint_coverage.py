@@ -11,6 +11,7 @@ import time
 import numpy as np
 
 from sensors.flags import flag_code
+from twin.asset import AssetTwin
 from twin.config import parse_config
 from twin.joint.track import JointTrack
 from twin.simulation.joint import MSD_PANEL, simulate_joint
@@ -29,10 +30,10 @@ CASES = {
 
 def scored_scans(config, joint):
     """For each scan: whether a crack is known, the estimate, and the scan's flags."""
-    track, sensor = JointTrack(config, "joint"), config.sensors["optical"]
+    twin, sensor = AssetTwin(config, "joint"), config.sensors["optical"]
     for cycle, scan in itertools.groupby(joint.messages, key=lambda message: message.cycle):
-        flags = [track.record(cycle, message.site, sensor.read(message)) for message in scan]
-        estimate = track.estimate()
+        flags = [twin.cracks.record(cycle, message.site, sensor.read(message)) for message in scan]
+        estimate = twin.feed({"kind": "count", "cycle": cycle})
         if estimate.status != "no_crack":
             yield estimate, flags
 
@@ -46,7 +47,8 @@ def coverage(joints, first_seed=0, told=None, truth=None):
             lives.append(
                 (estimate.rul_p05, estimate.rul_p50, estimate.rul_p95, joint.failure_cycle - estimate.cycle)
             )
-            flagged += ["outlier" in map(flag_code, each) for each in flags[1:]]
+            outliers = sum(flag_code(text) == "outlier" for text in estimate.flags)
+            flagged += [index < outliers for index in range(len(flags) - 1)]
             if estimate.linkup_p50 is not None and joint.linkup_cycle > estimate.cycle:
                 linkups.append(
                     (estimate.linkup_p05, estimate.linkup_p95, joint.linkup_cycle - estimate.cycle)

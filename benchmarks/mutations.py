@@ -21,7 +21,7 @@ from benchmarks.mutating.trial import InTurn, forked, run_pytest, warm_up
 
 ROOT = Path(__file__).resolve().parents[1]
 TARGETS = (
-    *("twin/asset.py", "twin/crack", "twin/joint", "twin/shaker"),
+    *("twin/asset.py", "twin/crack", "twin/joint", "twin/shaker", "twin/verdict"),
     *("twin/fracture", "twin/vibration", "twin/service/alerting"),
 )
 CAUGHT = ("failed", "hung", "crashed")

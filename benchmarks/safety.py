@@ -1,36 +1,75 @@
-"""Is a part ever left to break unannounced, and how often is a healthy test alarmed?
+"""Is a part ever left to break unannounced? How good is the life after a mishap? Are healthy tests alarmed?
 
     python benchmarks/safety.py mishaps [RUNS [FIRST_SEED]]     simulated rigs, run to failure through mishaps
     python benchmarks/safety.py others [SEEDS]                  joints, several sites and shakers, likewise
     python benchmarks/safety.py healthy [RUNS [FIRST_SEED]]     simulated tests in which nothing goes wrong
-    python benchmarks/safety.py virkler FOLDER                  the measured panels
+    python benchmarks/safety.py real DATA [STOP_SHARE]          every measured crack in the public data
     python benchmarks/safety.py story SEED                      one run of `mishaps`, as a recording
 
 Each drives the live service's pipeline, with its store and alerts, but no network.
 """
 
+import csv
 import itertools
 import logging
 import sys
 from collections import Counter
 from pathlib import Path
 
-from replay.campaign import read_campaign
-from tests.twin.service import mishaps, other_rigs, rigs
-from twin.studies.campaign import read_failures
+import numpy as np
+
+from sensors.messages import message_json
+from sensors.mqtt.payloads import decode_payload
+from tests.twin.service import mishaps, other_rigs
+from twin import load_config, read_recordings
+from twin.config import parse_config
+from twin.config.loading import overridden
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def life_scores(stories):
+    """Each is a mean over a run's estimates, and then over runs."""
+    runs = []
+    for story in filter(lambda story: story.samples, stories):
+        left, p05, p50, p95, is_warned = np.array(story.samples, dtype=float).T
+        errors = np.abs(np.log(np.clip(p50 / left, 0.01, 100)))
+        runs.append(
+            [
+                np.mean(left < p05),
+                np.mean((left < p05) & (is_warned == 0)),
+                np.mean((2 * left < p05) & (is_warned == 0)),
+                np.mean((p05 <= left) & (left <= p95)),
+                np.mean(np.minimum(p05 / left, 1.0)),
+                np.mean(errors),
+            ]
+        )
+    names = "failed before p05", "and unwarned", "by half, unwarned", "covered", "p05 / life", "ln error"
+    return dict(zip(names, np.mean(runs, axis=0).tolist(), strict=True))
+
+
+def _seeds(runs, first_seed):
+    return range(int(first_seed), int(first_seed) + int(runs))
+
+
+def _print_scores(stories):
+    print(", ".join(f"{name} {value:.3f}" for name, value in life_scores(stories).items()))
 
 
 def run_mishaps(runs=2000, first_seed=0):
-    tally = Counter()
-    for seed in range(int(first_seed), int(first_seed) + int(runs)):
+    tally, stories = Counter(), []
+    for seed in _seeds(runs, first_seed):
         story = mishaps.run_with_mishaps(seed)
         outcome = "stop" if "stop_rig" in story.alerts else "doubt only" if story.is_warned else "unwarned"
         tally[story.could_be_noticed, outcome] += 1
         if story.could_be_noticed and not story.is_warned:
             print(f"unwarned: seed {seed}, {story.mishaps}, alerts {sorted(story.alerts)}", flush=True)
+        story.sent.clear()
+        stories.append(story)
     for is_noticeable, words in ((True, "three or more readings"), (False, "fewer than three readings")):
         counts = {name: tally[is_noticeable, name] for name in ("stop", "doubt only", "unwarned")}
         print(f"{sum(counts.values()):,} runs with {words} after the last hidden mishap: {counts}")
+    _print_scores(stories)
 
 
 def run_others(seeds=10):
@@ -45,28 +84,61 @@ def run_others(seeds=10):
         print(f"{rig.__name__}: {dict(tally)}", flush=True)
 
 
-def _report(name, tests):
-    alarms = {key: mishaps.false_alarms(rows, life) for key, (rows, life) in tests}
-    alarmed = {key: sorted(names) for key, names in alarms.items() if names}
-    print(f"{name}: {len(alarmed)} of {len(alarms):,} had a false alarm ({len(alarmed) / len(alarms):.1%})")
-    for key, names in alarmed.items():
-        print(f"  {key}: {', '.join(names)}")
+def run_healthy(runs=2000, first_seed=0):
+    stories = []
+    for seed in _seeds(runs, first_seed):
+        stories.append(story := mishaps.run_healthy(seed))
+        story.sent.clear()
+        if story.false_alarms:
+            print(f"false alarm: seed {seed}, {story.mishaps}, {sorted(story.false_alarms)}", flush=True)
+    alarmed = sum(bool(story.false_alarms) for story in stories)
+    print(f"{alarmed} of {len(stories):,} had a false alarm ({alarmed / len(stories):.1%})")
+    _print_scores(stories)
 
 
-def run_healthy(runs=1000, first_seed=0):
-    seeds = range(int(first_seed), int(first_seed) + int(runs))
-    _report("simulated", ((seed, mishaps.healthy_test(seed)) for seed in seeds))
+def _real_sets(data):
+    """Each one's name, config, readings, and whether a specimen fails at its largest reading."""
+    for name in ("inspections", "readings"):
+        yield f"virkler {name}", "virkler.toml", data / "virkler" / f"{name}.csv", False
+    for path in sorted((data / "lab-cracks").glob("*/readings.csv")):
+        yield path.parent.name, f"lab-cracks/{path.parent.name}.toml", path, True
+    yield "lap-joint", "lap-joint.toml", data / "lap-joint" / "crack_lengths.csv", True
+    yield "camera-track", "camera-track.toml", data / "camera-track" / "a_n.csv", False
 
 
-def run_virkler(folder):
-    lives = read_failures(Path(folder) / "failures.csv")
-    for name in ("inspections.csv", "readings.csv"):
-        campaign = read_campaign(Path(folder) / name)
-        rows = {
-            asset: [rigs.reading(asset, message.cycle, message.crack_mm) for message in campaign.of(asset)]
-            for asset in campaign.assets
-        }
-        _report(f"Virkler, {name}", ((asset, (rows[asset], lives[asset])) for asset in rows))
+def _loads(path, asset):
+    """A load that lasts one cycle is declared as an overload."""
+    if not path.exists():
+        return []
+    with path.open() as table:
+        rows = [row for row in csv.DictReader(table) if row["asset"] == asset]
+    rows = [{name: text if name == "asset" else float(text) for name, text in row.items()} for row in rows]
+    found = [row | {"kind": "load"} for row in rows]
+    for row, following in itertools.pairwise(found):
+        if following["cycle"] == row["cycle"] + 1:
+            row["kind"] = "overload"
+    return found
+
+
+def run_real(data, stop_share=0.05):
+    """The stop limit is this share of each crack's own life."""
+    for name, config_name, path, ends_at_largest in _real_sets(Path(data)):
+        config = load_config(EXAMPLES / config_name)
+        campaign, stopped, warned = read_recordings(config, path), 0, 0
+        for asset in campaign.assets:
+            rows = [decode_payload(message_json(message).encode()) for message in campaign.of(asset)]
+            last = max(rows, key=lambda row: row["crack_mm"] or 0) if ends_at_largest else rows[-1]
+            own = {"alerts": {"stop_life_cycles": float(stop_share) * last["cycle"]}}
+            if ends_at_largest:
+                notch_mm = config.for_asset(asset).geometry.notch_mm or 0.0
+                own["failure"] = {"critical_crack_mm": last["crack_mm"] + notch_mm}
+            rows = sorted(_loads(path.with_name("loads.csv"), asset) + rows, key=lambda row: row["cycle"])
+            document = overridden(config.for_asset(asset).test_sections, own)
+            alarms = mishaps.false_alarms(parse_config(document), rows, last["cycle"])
+            stopped, warned = stopped + ("stop_rig" in alarms), warned + bool(alarms.keys() - {"stop_rig"})
+            for alert, words in alarms.items():
+                print(f"  {asset}, life {last['cycle']:,.0f}: {alert} {words[:150]}")
+        print(f"{name}: of {len(campaign.assets)}, {stopped} stopped before half their life, {warned} warned")
 
 
 def tell_story(seed):
@@ -77,7 +149,7 @@ def tell_story(seed):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    parts = {"mishaps": run_mishaps, "healthy": run_healthy, "virkler": run_virkler, "story": tell_story}
+    parts = {"mishaps": run_mishaps, "healthy": run_healthy, "real": run_real, "story": tell_story}
     parts["others"] = run_others
     if len(sys.argv) < 2 or sys.argv[1] not in parts:
         sys.exit(__doc__)

@@ -12,6 +12,8 @@ from sensors.bookkeeping import OffsetMessage as OffsetMessage
 from sensors.bookkeeping import RetractMessage as RetractMessage
 from sensors.envelope import Cycle, Envelope
 from sensors.errors import InputError, amplitude_cure, nearest, problems, shown
+from sensors.events import ConfirmMessage as ConfirmMessage
+from sensors.events import OverloadMessage as OverloadMessage
 from sensors.loads import MAX_BLOCKS as MAX_BLOCKS
 from sensors.loads import MAX_STRESS_MPA as MAX_STRESS_MPA
 from sensors.loads import LoadBlock as LoadBlock
@@ -110,6 +112,8 @@ Message = (
     | OffsetMessage
     | SetupMessage
     | LeaveOutMessage
+    | ConfirmMessage
+    | OverloadMessage
 )
 
 MESSAGE_TYPES: dict[str, type[Message]] = {
@@ -127,6 +131,8 @@ MESSAGE_TYPES: dict[str, type[Message]] = {
     "offset": OffsetMessage,
     "setup": SetupMessage,
     "leave_out": LeaveOutMessage,
+    "confirm": ConfirmMessage,
+    "overload": OverloadMessage,
 }
 _FIELDS = {kind: frozenset(model.model_fields) for kind, model in MESSAGE_TYPES.items()}
 
@@ -138,7 +144,7 @@ def parse_message(fields: Mapping[str, Any]) -> Message:
         cause = "the message has no kind" if kind is None else f"unknown kind {shown(kind)}"
         raise InputError(cause, f"Use one of {', '.join(MESSAGE_TYPES)}.")
     known = _FIELDS[kind]
-    if kind == "load":
+    if kind in ("load", "overload"):
         known, fields = known.difference(ignored_load_keys(fields)), forces_in_kn(fields)
     for stranger in () if known.issuperset(fields) else sorted(fields.keys() - known)[:100]:
         if cure := amplitude_cure(str(stranger), known, fields):

@@ -15,6 +15,8 @@ _MOVES = {
     ("replay", "replay.values"): "cells numbers scaling times units",
     ("twin", "twin.studies"): "calibration campaign evaluation parallel screening:finished_cracks",
     ("twin", "twin.support"): "checkpoint compiler csv_text",
+    ("twin.crack", "twin.verdict"): "flags:findings safety_net:trend",
+    ("twin.joint", "twin.verdict"): "flags:findings",
     ("twin.inference", "twin.crack"): (
         "forecast grid history kernels lattice:prior_draws law:model life notices:flags "
         "pooling prior quiet:undetected"

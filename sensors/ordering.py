@@ -11,6 +11,7 @@ OrderKey = tuple[float, float, int, str, str, str]
 # Any other kind of reading shares the optical one's rank.
 _RANK = {
     "load": 0,
+    "overload": 1,
     "count": 1,
     "shaker": 1,
     "lamb_waveform": 2,
@@ -18,6 +19,7 @@ _RANK = {
     "compliance": 3,
     "potential_drop": 3,
     "optical": 4,
+    "confirm": 5,
     "repair": 5,
     "close": 6,
 }
@@ -62,7 +64,7 @@ def order_key(message: Message, cycles_per_s: float = 1.0) -> OrderKey:
 
 
 def _time_s(message: Message) -> float:
-    """With no time, a repair follows all else at its cycle: the readings there are what prompted it."""
+    """With no time, a repair or an answer follows all else at its cycle: the readings there prompted it."""
     if time := message.known_time:
         return time.timestamp()
-    return math.inf if message.kind == "repair" else 0.0
+    return math.inf if message.kind in ("repair", "confirm") else 0.0

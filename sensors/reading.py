@@ -58,3 +58,12 @@ class Reading:
     error: ErrorModel
     flags: tuple[str, ...] = ()
     usable: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Tie:
+    """After a sensor was reset: where it reads `read_mm`, the crack is `true_mm` long, within `sd_mm`."""
+
+    read_mm: float
+    true_mm: float
+    sd_mm: float

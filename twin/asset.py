@@ -1,19 +1,21 @@
 """One asset's twin: a message in, an estimate out. No I/O and no clock, so live and replay agree."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic_core import to_json
 
 from sensors.bank import Inspection, SensorBank
 from sensors.errors import InputError
-from sensors.flags import flag, flag_code
+from sensors.flags import flag_code
 from sensors.messages import (
     CloseMessage,
+    ConfirmMessage,
     CountMessage,
     LoadMessage,
     Message,
+    OverloadMessage,
     RepairMessage,
     SetupMessage,
     ShakerMessage,
@@ -21,18 +23,18 @@ from sensors.messages import (
 )
 from sensors.reading import Reading
 from twin.config import Config, parse_config
-from twin.config.geometry import PART_THROUGH
-from twin.config.law_rules import ignores_ratio
 from twin.config.setups import config_from_json, config_of
 from twin.crack import views
 from twin.crack.sites import SiteTracks
 from twin.crack.track import stated_clock
 from twin.crack.views import Posterior
 from twin.estimate import Estimate
-from twin.fracture.annotation import annotate
 from twin.fracture.loading import Loading
 from twin.support import checkpoint
 from twin.support.checkpoint import engine_fingerprint
+from twin.verdict import findings
+from twin.verdict.outlook import Outlook
+from twin.verdict.stage import Evidence, publish, read_mm
 
 if TYPE_CHECKING:
     from twin.joint.track import JointTrack
@@ -42,14 +44,8 @@ __all__ = ["AssetTwin", "engine_fingerprint", "warm_up"]
 
 # A cycle is absurd if it doubles the count and outlasts the forecast, while the crack has hardly grown.
 _ABSURD_IN_MEDIANS, _ABSURD_IN_LONGEST_LIVES, _HARDLY_GROWN = 5.0, 1.5, 1.5
-_TOO_EARLY = flag("too_early", "it is too early to tell: the life still rests on the prior. Inspect again.")
-_OVERDUE = flag("inspection_overdue", "the chance of failure has passed planning.risk. Inspect the part now.")
-_FAR_CYCLE = flag("doubtful_cycle", "this cycle is far past the forecast life. If it is wrong, retract it.")
-_RATIO_IGNORED = flag(
-    "ratio_ignored",
-    "the stress ratio has risen, which this growth law ignores: the life may be too long. Inspect soon.",
-)
-_CLOSED = flag("closed", "the test is over.")
+_MOST_FAULTY_SENSORS = 64
+_Change = LoadMessage | OverloadMessage | ConfirmMessage | RepairMessage
 
 
 class _Doubted(NamedTuple):
@@ -76,6 +72,9 @@ class AssetTwin:
         self._conflict_at: float | None = None
         self._shaken_to = 0.0
         self._doubted: _Doubted | None = None
+        # For each site and sensor whose last reading was faulty, the flags that said so.
+        self._faults: dict[tuple[str | None, str], list[str]] = {}
+        self._is_any_reset = False
 
     @cached_property
     def cracks(self) -> "SiteTracks | JointTrack":
@@ -100,49 +99,42 @@ class AssetTwin:
         if isinstance(message, Mapping):
             message = parse_message({"asset": self.asset, **message})
         estimate = None
-        if isinstance(message, ShakerMessage):
-            estimate = self.shaker.feed(message, self.cracks if self._has_crack_model else None)
-            self._doubted, self._shaken_to = None, estimate.cycle or 0.0
+        if isinstance(message, Inspection):
+            self._check_order(message.cycle)
+            estimate = self._inspect(message)
+        elif isinstance(message, ShakerMessage):
+            estimate = self._shake(message)
+        elif isinstance(message, CountMessage):
+            self._check_order(message.cycle)
+            notes = [findings.FAR_CYCLE] if self._outlived(message) else []
+            self._reach(message.cycle)
+            return self._estimate_at(message, message.cycle, notes)
+        elif isinstance(message, _Change):
+            self._check_order(message.cycle)
+            self._change(message)
         elif isinstance(message, CloseMessage):
             self._start(self.defaults)
         elif isinstance(message, SetupMessage):
             self._set_up(message)
-        elif not isinstance(message, Inspection | CountMessage | LoadMessage | RepairMessage):
-            raise InputError(f"a twin takes no {message.kind} message", "`twin.estimates` does.")
-        elif message.cycle < self._cycle:
-            raise InputError(
-                f"cycle {message.cycle:,.0f} comes after cycle {self._cycle:,.0f}",
-                "Feed a twin in order of cycle; `twin.estimates` sorts messages for you.",
-                f"asset {self.asset}",
-            )
-        elif isinstance(message, LoadMessage):
-            self._set_load(message)
-        elif isinstance(message, RepairMessage):
-            self._repair(message)
-        elif isinstance(message, CountMessage):
-            doubt = self._outlived(message.cycle) and _FAR_CYCLE
-            self._reach(message.cycle)
-            estimate = self._estimate_at(message.cycle)
-            estimate.flags += [doubt] if doubt else []
         else:
-            estimate = self._inspect(message)
-        if not isinstance(message, LoadMessage | CountMessage):
+            raise InputError(f"a twin takes no {message.kind} message", "`twin.estimates` does.")
+        if self._last_load is not message:
             self._last_load = None
-        return estimate and self._finished(estimate, message)
+        return estimate
 
     def update(self, message: Message | Mapping[str, Any]) -> Estimate | None:
-        """As `feed`, with an estimate for a load, a repair and a close too; None if nothing is known yet."""
+        """As `feed`, with an estimate for every change and for a close too; None if nothing is known yet."""
         if isinstance(message, Mapping):
             message = parse_message({"asset": self.asset, **message})
         if isinstance(message, CloseMessage):
-            last = self._finished(self._estimate_at(max(message.cycle, self._cycle)), message)
-            last.flags.append(_CLOSED)
+            last = self._estimate_at(message, max(message.cycle, self._cycle), [findings.CLOSED])
             self.feed(message)
             return last
-        if (estimate := self.feed(message)) or isinstance(message, ShakerMessage | SetupMessage):
+        if (estimate := self.feed(message)) or not isinstance(message, _Change):
             return estimate
-        estimate = self._finished(self._estimate_at(message.cycle), message)
-        return estimate if estimate.crack_mm_p50 is not None or isinstance(message, RepairMessage) else None
+        estimate = self._estimate_at(message, message.cycle, [])
+        is_known = estimate.crack_mm_p50 is not None or estimate.damage or estimate.frequency_drop
+        return estimate if is_known or isinstance(message, RepairMessage) else None
 
     def _set_up(self, message: SetupMessage) -> None:
         if self._cycle or self.__dict__.keys() & {"cracks", "shaker"}:
@@ -150,29 +142,67 @@ class AssetTwin:
             raise InputError("this set-up comes after its test has begun", cure, f"asset {self.asset}")
         self._start(config_of(self.defaults, message))
 
+    def _check_order(self, cycle: float) -> None:
+        if cycle < self._cycle:
+            raise InputError(
+                f"cycle {cycle:,.0f} comes after cycle {self._cycle:,.0f}",
+                "Feed a twin in order of cycle; `twin.estimates` sorts messages for you.",
+                f"asset {self.asset}",
+            )
+
     def _reach(self, cycle: float) -> None:
         """The rig has come this far, which bears out a doubted cycle on the way."""
         if self._doubted and self._doubted.cycle <= cycle:
             self.cracks.observe(*self._doubted)
         self._cycle, self._doubted = cycle, None
 
+    def _change(self, message: _Change) -> None:
+        if isinstance(message, RepairMessage):
+            self._repair(message)
+        elif isinstance(message, ConfirmMessage):
+            self._answer(message)
+        elif not self._has_crack_model:
+            cure = (
+                "A shaker's load comes from its blocks." if self.config.shaker else "`twin init` shows how."
+            )
+            cause = f"this is {'an' if message.kind == 'overload' else 'a'} {message.kind} message"
+            raise InputError(f"{cause}, but the config has no crack model that a load could drive", cure)
+        elif isinstance(message, LoadMessage):
+            self._set_load(message)
+        else:
+            self._overload(message)
+
     def _set_load(self, message: LoadMessage) -> None:
         last, cracks, outgoing = self._last_load, self.cracks, self.clock.at(message.cycle)
         is_unordered = last is not None and last.cycle == message.cycle
-        is_unordered &= not (last and last.time and message.time and last.time != message.time)
+        is_unordered &= not (last and last.known_time and message.known_time and last.time != message.time)
         ratio = self._ratio_before if is_unordered else self.stress_ratio
         loading = Loading.from_message(message, ratio, self.config.geometry)
         self._reach(message.cycle)
         if not is_unordered:
             self._conflict_at = None
-            if loading.peak_mpa < outgoing.loading.peak_mpa and not (last and last.cycle == message.cycle):
-                cracks.before_lower_load(message.cycle)
         elif loading != outgoing.loading:
             self._conflict_at = message.cycle
             loading = max(loading, outgoing.loading, key=lambda item: (item.severity, item.peak_mpa))
+        cracks.before_load(message.cycle, self.clock.last_run(message.cycle), loading, True)
         self.clock.set_load(message.cycle, loading)
         self._last_load, self._ratio_before = message, ratio
         self.stress_ratio = loading.ruling_ratio
+
+    def _overload(self, message: OverloadMessage) -> None:
+        loading = Loading.from_message(message.as_load(), self.stress_ratio, self.config.geometry)
+        self._reach(message.cycle)
+        self.cracks.overload(message.cycle, loading)
+        self.clock.add_overload(message.cycle, loading)
+
+    def _answer(self, message: ConfirmMessage) -> None:
+        if self._has_crack_model:
+            self.cracks.check_site(message.site)
+            self._reach(message.cycle)
+            self.cracks.answer(message.cycle, message.answer == "real", message.site, message.sensor)
+            self._is_any_reset = True
+        if "shaker" in self.__dict__ and message.site is None:
+            self.shaker.confirm()
 
     def _repair(self, message: RepairMessage) -> None:
         if self._has_crack_model:
@@ -181,80 +211,89 @@ class AssetTwin:
             self.cracks.repair(message.cycle, message.site)
         self._cycle = message.cycle
         self._sensors.repair(message.site)
+        self._faults = {
+            key: flags for key, flags in self._faults.items() if message.site not in (None, key[0])
+        }
         if "shaker" in self.__dict__ and message.site is None:
             self.shaker.repair()
 
     def _inspect(self, message: Inspection) -> Estimate:
-        self.cracks.check_site(message.site)
-        reading = self._sensors.read(self.config.sensors, message, self.config.geometry)
-        self.cracks.check_reading(message.site, reading)
-        size_mm = max(reading.error.implied_mm(reading.size_mm), 1e-3) if reading.size_mm else 0.0
-        estimate = outlived = self._outlived(message.cycle)
-        if estimate and 0 < size_mm < _hardly_grown_mm(estimate):
-            self._doubted = _Doubted(message.cycle, message.site, reading)
-            words = (
-                f"cycle {message.cycle:,.0f} is far past the forecast life, so this estimate is for cycle "
-                f"{estimate.cycle:,.0f}. If the cycle is wrong, retract the reading; a later one confirms it."
-            )
-            estimate.cycle, estimate.flags = message.cycle, [flag("doubtful_cycle", words), *estimate.flags]
-        else:
-            self._reach(message.cycle)
-            estimate = self._with_shaker(self.cracks.observe(message.cycle, message.site, reading))
-            estimate.flags += [_FAR_CYCLE] if outlived and not size_mm else []
-        estimate.sensor, estimate.site = reading.sensor, message.site
-        estimate.reading_mm = size_mm if reading.usable else None
-        estimate.flags[:0] = reading.flags
+        config, cracks, cycle, site = self.config, self.cracks, message.cycle, message.site
+        cracks.check_site(site)
+        reading = self._sensors.read(config.sensors, message, config.geometry)
+        cracks.check_reading(site, reading)
+        if self._is_any_reset and (tie := cracks.tie(cycle, site, reading)):
+            reading = self._sensors.tied(config.sensors, message, config.geometry, reading, tie)
+        if reading.flags or self._faults:
+            self._note_faults((site, reading.sensor), reading.flags)
+        notes, is_sized = [], reading.usable and bool(reading.size_mm)
+        if last := self._outlived(message):
+            if 0 < (read_mm(reading) or 0.0) < _hardly_grown_mm(last):
+                self._doubted = _Doubted(cycle, site, reading)
+                evidence = self._evidence(cracks.outlooks(self._cycle), self._cycle, reading, False, True)
+                return self._publish(message, cycle, evidence, [findings.doubted_cycle(cycle, self._cycle)])
+            notes = [] if is_sized else [findings.FAR_CYCLE]
+        self._reach(cycle)
+        evidence = self._evidence(cracks.observe(cycle, site, reading), cycle, reading, True, is_sized)
+        return self._publish(message, cycle, evidence, notes)
+
+    def _shake(self, message: ShakerMessage) -> Estimate:
+        shaker, cracks = self.shaker, self.cracks if self._has_crack_model else None
+        news, per_s = shaker.feed(message, cracks), self.config.shaker and self.config.shaker.cycles_per_s
+        cycle = message.elapsed_s * per_s if per_s else None
+        self._doubted, self._shaken_to = None, cycle or 0.0
+        evidence = Evidence(
+            cracks.outlooks(self._shaken_to) if cracks else (),
+            partial(shaker.outlook, news=news, elapsed_s=message.elapsed_s),
+            *(cracks, self.clock.at(self._cycle).loading, None, False, shaker.reads_crack, True),
+        )
+        estimate = self._publish(message, cycle, evidence, [])
+        self._note_faults((None, "shaker"), estimate.flags)
         return estimate
 
-    def _outlived(self, cycle: float) -> Estimate | None:
+    def _note_faults(self, source: tuple[str | None, str], flags: Iterable[str]) -> None:
+        self._faults.pop(source, None)
+        faults = [text for text in flags if flag_code(text) in findings.SENSOR_FAULTS]
+        if faults and len(self._faults) < _MOST_FAULTY_SENSORS:
+            self._faults[source] = faults
+
+    def _outlived(self, message: Inspection | CountMessage) -> Estimate | None:
         """The estimate so far, if this cycle doubles the count and lies far past that life."""
+        cycle = message.cycle
         if cycle <= 2 * self._cycle or self._doubted or "cracks" not in self.__dict__ or self._shaken_to:
             return None
-        last = self._estimate_at(self._cycle)
+        last = self._estimate_at(message, self._cycle, [])
         if last.status != "growing" or not last.rul_p50 or not last.rul_p95:
             return None
         reach = min(_ABSURD_IN_MEDIANS * last.rul_p50, _ABSURD_IN_LONGEST_LIVES * last.rul_p95)
         return last if cycle - self._cycle > reach else None
 
-    def _estimate_at(self, cycle: float) -> Estimate:
-        if self._has_crack_model:
-            return self._with_shaker(self.cracks.estimate_at(cycle))
-        return (
-            self.shaker.estimate_at(cycle)
-            if self.config.shaker
-            else Estimate(self.asset, cycle, "", "no_crack")
-        )
+    def _estimate_at(self, message: Message, cycle: float, notes: list[str]) -> Estimate:
+        """With no new evidence."""
+        faults = [text for flags in self._faults.values() for text in flags]
+        outlooks = self.cracks.outlooks(cycle) if self._has_crack_model else []
+        return self._publish(message, cycle, self._evidence(outlooks, cycle), faults + notes)
 
-    def _with_shaker(self, estimate: Estimate) -> Estimate:
-        return self.shaker.bounding(estimate) if "shaker" in self.__dict__ else estimate
+    def _evidence(
+        self,
+        outlooks: list[Outlook],
+        cycle: float,
+        reading: Reading | None = None,
+        is_first_read: bool = False,
+        is_fresh: bool = False,
+    ) -> Evidence:
+        """A part with no crack model has its life in seconds."""
+        has_shaker = "shaker" in self.__dict__ or (self.config.shaker and not outlooks)
+        shaker = partial(self.shaker.outlook, cycle=cycle, is_alone=not outlooks) if has_shaker else None
+        cracks, load = self.cracks if outlooks else None, self.clock.at(self._cycle).loading
+        return Evidence(outlooks, shaker, cracks, load, reading, is_first_read, is_fresh, not outlooks)
 
-    def _finished(self, estimate: Estimate, message: Message) -> Estimate:
-        estimate.kind, estimate.site = message.kind, message.site or estimate.site
-        estimate.sensor = estimate.sensor or message.sensor
-        estimate.time = message.time.isoformat().replace("+00:00", "Z") if message.time else None
-        if self.config.growth.law or (self.config.geometry and self.config.geometry.kind in PART_THROUGH):
-            annotate(estimate, self.config, self.clock.at(self._cycle).loading)
-        if isinstance(message, LoadMessage) and round(self.stress_ratio - self._ratio_before, 2) > 0:
-            estimate.flags += [_RATIO_IGNORED] * ignores_ratio(self.config.growth)
+    def _publish(
+        self, message: Message, cycle: float | None, evidence: Evidence, notes: list[str]
+    ) -> Estimate:
         if self._conflict_at is not None:
-            words = f"two loads are given for cycle {self._conflict_at:,.0f}; the harsher rules. Retract one."
-            estimate.flags.append(flag("load_conflict", words))
-        if estimate.rul_p05 is not None and self._has_crack_model:
-            if estimate.next_inspection == 0 and not self.cracks.has_failed and not _is_just_read(estimate):
-                estimate.flags.append(_OVERDUE)
-            is_short = estimate.status != "critical" and estimate.rul_p05 < self._life_limit(
-                estimate.rul_unit
-            )
-            if is_short and self.cracks.rests_on_prior():
-                estimate.flags.append(_TOO_EARLY)
-        return estimate
-
-    def _life_limit(self, unit: str) -> float:
-        """The longest life that raises an alert."""
-        rules, per_s = self.config.alerts, (self.config.shaker and self.config.shaker.cycles_per_s) or 0.0
-        seconds = max(rules.warn_life_s or 0.0, rules.stop_life_s or 0.0)
-        cycles = max(rules.warn_life_cycles or 0.0, rules.stop_life_cycles or 0.0, seconds * per_s)
-        return cycles if unit == "cycles" else cycles / per_s
+            notes.append(findings.load_conflict(self._conflict_at))
+        return publish(self.config, self.asset, message, cycle, evidence, notes)
 
     def single_cracks(self) -> SiteTracks:
         if not isinstance(self.cracks, SiteTracks):
@@ -293,11 +332,6 @@ class AssetTwin:
         own, state = checkpoint.loads(data, twin.config)  # a set-up's config is needed to read the rest
         twin.__dict__.update(checkpoint.loads(state, config_from_json(own) if own else twin.config))
         return twin
-
-
-def _is_just_read(estimate: Estimate) -> bool:
-    """Whether the crack that sets the life is the one that this message measured."""
-    return bool(estimate.reading_mm) and "other_site" not in map(flag_code, estimate.flags)
 
 
 def _hardly_grown_mm(last: Estimate) -> float:

@@ -62,6 +62,11 @@ class Estimate:
             if (life := getattr(self, name)) is not None:
                 setattr(self, name, change(life))
 
+    @classmethod
+    def from_dict(cls, row: dict[str, Any]) -> "Estimate":
+        """A stored one, read back."""
+        return cls(**row)
+
     def as_dict(self) -> dict[str, Any]:
         row = dict(zip(ESTIMATE_FIELDS, _VALUES(self), strict=True))
         if self.cycle is not None and self.cycle == int(self.cycle):

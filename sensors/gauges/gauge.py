@@ -18,7 +18,7 @@ RelativeNoise = Annotated[Positive, Field(le=0.2)]
 RelativeSd = Annotated[NonNegative, Field(le=0.3)]
 # A gauge gives a size every time, so this is never consulted.
 NEVER_MISSES = Pod(1e-3, 0.1)
-_NUDGE = 1e-4
+_NUDGE, _MOST_NEWTON_STEPS = 1e-4, 40
 _WELL_GROWN = (3.0, 2.0, 1.5, 1.2)
 
 
@@ -76,6 +76,17 @@ class Gauge(Section):
                 sensitivity_mm = (near_mm - size_mm) / nudge
                 return Sized(size_mm, sensitivity_mm) if sensitivity_mm > 0 else None
         return None
+
+    def signal_at(self, size_mm: float, near: float, specimen: Specimen) -> float:
+        """By Newton's method from a signal inside the calibration. It stops at the calibration's end."""
+        signal, step = near, 0.0
+        for _ in range(_MOST_NEWTON_STEPS):
+            if (sized := self.sized(signal * math.exp(step), specimen)) is None:
+                step /= 2
+            else:
+                signal *= math.exp(step)
+                step = max(min((size_mm - sized.size_mm) / sized.sensitivity_mm, 0.5), -0.5)
+        return signal
 
     def baseline(self, signal: float, first: Sized, specimen: Specimen) -> Baseline:
         later = next(filter(None, (self.sized(signal * factor, specimen) for factor in _WELL_GROWN)), first)

@@ -16,7 +16,7 @@ REMARKS = frozenset({"retract", "leave_out"})
 # These change how other messages are filed or used.
 AMENDMENTS = BOUNDARIES | REMARKS | {"setup"}
 # These change a test without looking at it. `AssetTwin.feed` gives no estimate for them.
-CHANGES = frozenset({"load", "repair", "close"})
+CHANGES = frozenset({"load", "overload", "confirm", "repair", "close"})
 _LONGEST_LIST_KEPT = 100
 
 

@@ -5,15 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from twin.crack import flags
+from sensors.look import Look
 from twin.crack.filter import SHORT_HISTORY, CrackBelief, CrackFilter
 from twin.crack.grid import Grid, is_in_spell
 from twin.crack.history import log_score, sightings
 from twin.crack.kernels import layout as at
 from twin.crack.model import CrackModel, crack_model
-from twin.crack.safety_net import trend
-from twin.crack.screening import SURPRISING, WILD, WRONG_MODEL, Account, Look, Rival, Trial
-from twin.fracture.retardation import expected_retardation
+from twin.crack.screening import SURPRISING, WILD, WRONG_MODEL, Account, Rival, Trial
+from twin.crack.wake import wake_of
+from twin.verdict import findings
+from twin.verdict.policy import RULES
+from twin.verdict.trend import trend
 
 # Log prior probabilities. A config goes wrong midway far more seldom than it is wrong from the start.
 _WRONG_FROM_MIDWAY, _NOISIER = -12.0, -4.0
@@ -35,18 +37,31 @@ def explanations(
     judge: CrackFilter, account: Account[CrackBelief], look: Look, trial: Trial[CrackBelief], is_due: bool
 ) -> Rivals:
     is_exact, is_surprise = account.belief.grid.model.is_exact, trial.log_density < SURPRISING
-    if not is_exact:
+    # An overload tears the crack ahead. One reading of that is a jump, and says nothing of the rate.
+    if trial.z > 1 and not account.suspects and _follows_overload(judge, account.belief.grid, look.cycle):
+        return
+    if not is_exact and RULES.changed_rate:
         yield from _changed_rate(judge, account.belief, look, trial)
     if not (is_surprise or is_due) or trial.log_density == -math.inf:
         return
     unplaced = [judge.step_of(other, account.belief) for other in (*account.suspects, look)]
     steps = np.concatenate([account.belief.grid.steps, *unplaced])
-    yield from _other_model(judge, account, steps)
-    if is_surprise:
+    if RULES.other_prior:
+        yield from _other_model(judge, account, steps)
+    if is_surprise and RULES.earlier_wild:
         yield from _earlier_wild(judge, account, look)
+    if is_surprise and RULES.wrong_from_midway:
         yield from _wrong_from_midway(judge, account, steps)
-    if not is_exact:
+    if not is_exact and RULES.noisier:
         yield from _noisier(judge, account, steps, is_surprise)
+
+
+def _follows_overload(judge: CrackFilter, grid: Grid, cycle: float) -> bool:
+    """Whether a higher load has come and gone since the last reading."""
+    clock = judge.clock
+    if not (clock.has_changed and RULES.wake) or (fall := clock.last_fall(cycle)) is None:
+        return False
+    return fall.cycle >= grid.cycle and clock.last_run(grid.cycle) == clock.at(cycle).loading
 
 
 def _changed_rate(judge: CrackFilter, belief: CrackBelief, look: Look, trial: Trial[CrackBelief]) -> Rivals:
@@ -67,16 +82,11 @@ def _changed_rate(judge: CrackFilter, belief: CrackBelief, look: Look, trial: Tr
 
 def _depth_after_fall(judge: CrackFilter, grid: Grid, cycle: float) -> float | None:
     """How deep a spell to expect, if the crack has yet to leave the wake of a higher load."""
-    fall = judge.clock.last_fall(cycle)
-    if fall is None or grid.steps["reset_sd"][grid.steps["cycle"] > fall.cycle].any():
+    wake = wake_of(judge.model, judge.clock, grid, cycle)
+    if wake is None or grid.steps["reset_sd"][grid.steps["cycle"] > wake.cycle].any():
         return None
-    model, x = judge.model, float(np.interp(fall.cycle, grid.steps["cycle"], grid.steps["anchor"]))
-    loading, size_mm = judge.clock.at(cycle).loading, math.exp(x)
-    stated = expected_retardation(
-        model.geometry, model.growth, size_mm, grid.moments.m, fall.peak_mpa, loading
-    )
-    depth, length_mm = stated or (grid.model.spells.depth, _USUAL_WAKE * size_mm)
-    return min(depth, _DEEPEST) if math.exp(grid.anchor) < size_mm + length_mm else None
+    depth, length_mm = wake.stated or (grid.model.spells.depth, _USUAL_WAKE * wake.from_mm)
+    return min(depth, _DEEPEST) if math.exp(grid.anchor) < wake.from_mm + length_mm else None
 
 
 def _as_read(judge: CrackFilter, model: CrackModel, steps: np.ndarray) -> np.ndarray:
@@ -108,10 +118,10 @@ def _other_model(judge: CrackFilter, account: Account[CrackBelief], steps: np.nd
     """The whole history with the prior set aside; or, if it has been, with the prior back."""
     belief, held = account.belief, account.belief.grid.model
     base = log_score(belief.grid) + WRONG_MODEL * held.frees_prior
-    for model in [*_free_models(judge), *([judge.model] if belief.misfit == flags.UNEXPLAINED else [])]:
+    for model in [*_free_models(judge), *([judge.model] if belief.misfit == findings.UNEXPLAINED else [])]:
         if (model.frees_prior, model.doubts_rest) != (held.frees_prior, held.doubts_rest):
             grid = _refitted(judge, model, steps)
-            misfit = (belief.misfit or flags.UNEXPLAINED) if model.frees_prior else None
+            misfit = (belief.misfit or findings.UNEXPLAINED) if model.frees_prior else None
             gain = log_score(grid) + WRONG_MODEL * model.frees_prior - base
             yield Rival(CrackBelief(grid, belief.noise_factors, misfit), gain, takes_suspects=True)
 
@@ -133,13 +143,13 @@ def _wrong_from_midway(judge: CrackFilter, account: Account[CrackBelief], steps:
     for model in _free_models(judge):
         grid = _refitted(judge, model, steps[first:])
         gain = log_score(base) + _WRONG_FROM_MIDWAY + log_score(grid) - log_score(belief.grid)
-        yield Rival(CrackBelief(grid, belief.noise_factors, flags.RESTARTED), gain, takes_suspects=True)
+        yield Rival(CrackBelief(grid, belief.noise_factors, findings.RESTARTED), gain, takes_suspects=True)
 
 
 def _earlier_wild(judge: CrackFilter, account: Account[CrackBelief], look: Look) -> Rivals:
     """A young history cannot tell a wild reading when it comes: was one of the last two the wild one?"""
     grid = account.belief.grid
-    if not 1 < len(grid.steps) <= SHORT_HISTORY or account.belief.misfit == flags.RESTARTED:
+    if not 1 < len(grid.steps) <= SHORT_HISTORY or account.belief.misfit == findings.RESTARTED:
         return
     base = log_score(grid) + WRONG_MODEL * grid.model.frees_prior
     earlier = [judge.look_of(step) for step in grid.steps]

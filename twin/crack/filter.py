@@ -1,18 +1,20 @@
 """From a reading to a step of the grid: where to linearise it, what the load did, and how well it fits."""
 
 import math
-from collections.abc import Iterable
+import struct
 from typing import NamedTuple
 
 import numpy as np
 
-from twin.crack.grid import Grid, is_pressed
+from sensors.look import Look
+from twin.crack.grid import Grid
 from twin.crack.kernels import layout as at
 from twin.crack.kernels.growth import FARTHEST_X, add_stretch, grown_once
 from twin.crack.model import CrackModel, Pace
-from twin.crack.screening import MOST_SENSORS, SURPRISING, WILD, Account, Look, Rival, Trial
+from twin.crack.screening import MOST_SENSORS, SURPRISING, WILD, Account, Trial
 from twin.crack.stretches import stretch_ends
 from twin.fracture.load_clock import LoadClock
+from twin.verdict.policy import VAGUE_RATE_VARIANCE
 
 MOST_BIASES, MOST_STEPS = 8, 96
 SHORT_HISTORY = 6
@@ -21,11 +23,10 @@ PLAUSIBLE_JUMP_X = math.log(2.0)
 # With no wander the model is overconfident by design, so only a gross error is a surprise.
 _GROSS_ERROR_X = 0.25
 _ANCHOR_TOLERANCE_X = 0.1
-VAGUE_RATE_VARIANCE = 0.5
 # A running mean of z², which is 1 or less when the model fits. One wild reading cannot raise it far.
 _STRAIN_MEMORY, _LARGEST_SURPRISE = 0.12, 16.0
-STRAINED = 2.5
-_WORTH_A_SECOND_LOOK_Z = 1.7
+# A step's fields from `kind` to `variance`. To fill them as bytes is quicker than one by one.
+_FIRST_FIELDS = struct.Struct("7d")
 
 
 class CrackBelief(NamedTuple):
@@ -47,14 +48,13 @@ class Forecast(NamedTuple):
 
 
 class CrackFilter:
-    """The judge that screening asks about a single crack."""
+    """Weighs one crack's readings against any belief about it."""
 
     def __init__(self, model: CrackModel, clock: LoadClock) -> None:
         self.model, self.clock = model, clock
         # For each sensor's name: its number, and the variable that holds its bias.
         self.sensors: dict[str, tuple[int, int]] = {}
         self.sds = np.zeros(at.FIRST_BIAS)
-        self._reviewed_at = 0
 
     def started(self, look: Look) -> CrackBelief:
         """The prior, and a size from one reading."""
@@ -111,22 +111,13 @@ class CrackFilter:
         link(step, 0, grid.anchor, grid.model.drive(self.clock, 0.0, 0.0))
         return account.belief._replace(grid=grid.after(step))
 
-    def rivals(
-        self, account: Account[CrackBelief], look: Look, trial: Trial[CrackBelief]
-    ) -> Iterable[Rival[CrackBelief]]:
-        """Running the history again is costly, so without a surprise it waits longer the longer that is."""
-        belief, length = trial.belief, len(trial.belief.grid.steps)
-        wait = length / (8 if belief.strain > STRAINED else 3)
-        is_due = length > 2 and account.readings - self._reviewed_at >= wait
-        if is_due := is_due and (belief.strain > STRAINED or is_pressed(belief.grid)):
-            self._reviewed_at = account.readings
-        elif abs(trial.z) < _WORTH_A_SECOND_LOOK_Z and trial.log_density >= SURPRISING:
-            fall = self.clock.last_fall(look.cycle) if len(self.clock.segments) > 1 else None
-            if fall is None or fall.cycle < account.belief.grid.cycle:
-                return ()
-        from twin.crack.explanations import explanations
-
-        return explanations(self, account, look, trial, is_due)
+    def shifted(self, grid: Grid, gap_mm: float, sd_mm: float) -> Grid:
+        """The same belief about the material, for a crack that is this much longer."""
+        step, size_mm = np.zeros(1, at.STEP), grid.sizes_mm[1] + gap_mm
+        step["kind"], step["cycle"], step["value"], step["variance"] = at.START, grid.cycle, size_mm, sd_mm**2
+        step["anchor"] = grid.model.inside(math.log(size_mm))
+        link(step, 0, grid.anchor, grid.model.drive(self.clock, 0.0, 0.0))
+        return grid.after(step)
 
     def waited(self, grid: Grid, cycle: float, largest_x: float) -> Grid:
         """The forecast for a cycle at which nothing was learnt, linearised no further than `largest_x`."""
@@ -176,19 +167,21 @@ class CrackFilter:
             if belief and belief.noise_factors and not look.is_miss
             else 1.0
         )
-        step = np.zeros(1, at.STEP)
-        record = step[0]
-        record["kind"], record["cycle"], record["sensor"] = (
-            at.MISS if look.is_miss else at.SIZE,
-            look.cycle,
-            sensor,
+        kind, step = at.MISS if look.is_miss else at.SIZE, bytearray(at.STEP.itemsize)
+        variance = look.variance * factor**2 + (0.0 if slot else look.bias_sd**2)
+        _FIRST_FIELDS.pack_into(
+            step, 0, kind, look.cycle, sensor, slot * (not look.is_miss), look.is_log, look.value, variance
         )
-        record["slot"], record["is_log"], record["value"] = slot * (not look.is_miss), look.is_log, look.value
-        record["variance"] = look.variance * factor**2 + (0.0 if slot else look.bias_sd**2)
-        return step
+        return np.frombuffer(step, at.STEP)
 
     def noise_factor(self, belief: CrackBelief, sensor: str) -> float:
         return dict(belief.noise_factors).get(self.sensors.get(sensor, (MOST_SENSORS, 0))[0], 1.0)
+
+    def retire(self, sensor: str) -> None:
+        """From now on this name is a new sensor, with a bias and a noise of its own."""
+        if sensor in self.sensors:
+            number, slot = self.sensors.pop(sensor)
+            self.sensors[f"{sensor} (before reset {number + 1})"] = number, slot
 
     def sensor_name(self, number: int) -> str:
         return next((name for name, (own, _) in self.sensors.items() if own == number), "")
@@ -202,10 +195,10 @@ class CrackFilter:
 
     def growth_since(self, grid: Grid, look: Look, last_cycle: float) -> float:
         """The median growth between a sensor's last reading and this one, on its own scale."""
-        growth = self.ahead(grid, look.cycle).growth * (1.0 if look.is_log else math.exp(grid.anchor))
-        return (
-            growth * (look.cycle - last_cycle) / (look.cycle - grid.cycle) if look.cycle > grid.cycle else 0.0
-        )
+        # Another sensor may have been read at this very cycle.
+        cycle = look.cycle if look.cycle > grid.cycle else grid.cycle + look.cycle - last_cycle
+        growth = self.ahead(grid, cycle).growth * (1.0 if look.is_log else math.exp(grid.anchor))
+        return growth * (look.cycle - last_cycle) / (cycle - grid.cycle) if cycle > grid.cycle else 0.0
 
     def excess_sd(self, belief: CrackBelief, look: Look) -> float:
         """How far a reading is ahead of the median forecast, against the doubt about size alone."""

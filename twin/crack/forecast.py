@@ -11,9 +11,9 @@ from twin.crack.kernels import layout as at
 from twin.crack.kernels.growth import grown
 from twin.crack.model import Pace
 from twin.crack.prior_draws import PERCENTILES
-from twin.crack.safety_net import Sizes
 from twin.crack.undetected import SMALLEST_UNSEEN_MM
 from twin.fracture.load_clock import LoadClock
+from twin.verdict.outlook import Sizes
 
 _BISECTIONS = 16
 

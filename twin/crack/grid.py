@@ -4,6 +4,7 @@ A Grid never changes. Each operation returns a new one, so a reading can be trie
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +48,8 @@ class Moments(NamedTuple):
 
 class Grid:
     """`sds` has an entry for each variable of a cell: a bias's prior sd, or 0."""
+
+    _variables: Mapping[int, tuple[float, float]] = {}
 
     def __init__(
         self,
@@ -108,6 +111,11 @@ class Grid:
 
     def variable(self, index: int) -> tuple[float, float]:
         """The posterior mean and standard deviation of one of the cells' variables, such as a bias."""
+        if index not in self._variables:
+            self._variables = {**self._variables, index: self._variable(index)}
+        return self._variables[index]
+
+    def _variable(self, index: int) -> tuple[float, float]:
         # Cells that the data have ruled out may hold anything, infinities included.
         held = self.weights > 0
         means, variances = (part[held] for part in at.mean_and_variance(self.cells, index, len(self.sds)))

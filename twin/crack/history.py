@@ -1,10 +1,12 @@
 """The steps that a grid keeps so that it can be run again: held to a fixed length, scored, and read back."""
 
+import math
+
 import numpy as np
 
+from sensors.look import Sighting
 from twin.crack.grid import Grid
 from twin.crack.kernels import layout as at
-from twin.crack.safety_net import Sighting
 
 _STEPS_AFTER_THINNING = 64
 
@@ -16,6 +18,14 @@ def sightings(steps: np.ndarray) -> list[Sighting]:
     sizes_mm = np.where(is_log, np.exp(sized["value"].clip(max=50)), np.maximum(sized["value"], sds))
     columns = sized["cycle"], sizes_mm, np.where(is_log, sds * sizes_mm, sds)
     return [Sighting(*values) for values in zip(*(column.tolist() for column in columns), strict=True)]
+
+
+def growth_in_sds(grid: Grid) -> float:
+    """The growth since the first reading, over the error of a straight line through the readings."""
+    first, count = grid.steps[0], np.count_nonzero(grid.steps["kind"] != at.MISS)
+    start_x, end_x = float(first["anchor"]), grid.moments.x
+    sd_x = math.sqrt(first["variance"]) * (1.0 if first["is_log"] else math.exp(-(start_x + end_x) / 2))
+    return (end_x - start_x) / (sd_x * math.sqrt(min(2.0, 12 / count))) if count > 1 else 0.0
 
 
 def log_score(grid: Grid) -> float:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,35 +17,14 @@ from twin.crack.spells import TURN_CHANCE, TURN_CHANCE_MIDWAY
 from twin.fracture.geometry import KControl, critical_crack_mm
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.toughness import toughness_scales
+from twin.verdict.life import Life
+from twin.verdict.policy import RULES
 
 _TOUGHNESS_SLICES = np.linspace(-4.0, 4.0, 17)
 _LONGEST_LIFE = 1e18
 _RUN_SLICES = 5
 # Readings that press on the prior or overturn it hint at a wrong geometry or load. This doubts ln(life).
 _STRAINED_MODEL_SD = 0.2
-
-
-class Life(NamedTuple):
-    """In cycles; `at_risk` is the life at the accepted risk."""
-
-    p05: float
-    p50: float
-    p95: float
-    at_risk: float
-    failure_probability: float
-
-    def mapped(self, change: Callable[[float], float]) -> "Life":
-        p05, p50, p95, at_risk = map(change, self[:4])
-        return Life(p05, p50, p95, at_risk, self.failure_probability)
-
-    def allowing_for(self, other: "Life", chance: float) -> "Life":
-        """The cautious end stretched to cover a rival account, and the median left alone."""
-        extra = chance * max(other.failure_probability - self.failure_probability, 0.0)
-        cautious = min(self.p05, other.p05), self.p50, self.p95, min(self.at_risk, other.at_risk)
-        return Life(*cautious, self.failure_probability + extra)
-
-
-SPENT = Life(0.0, 0.0, 0.0, 0.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +71,11 @@ def in_block_order(
     plan: PlanningSection,
 ) -> Life:
     """`life_within(horizon)` works under the mean load; blocks come in turn. `crack` is a likely m and x."""
-    loading, horizon = clock.at(cycle).loading, plan.horizon_cycles or 1.0
+    loading, horizon = clock.at(cycle).loading, plan.horizon_cycles or 0.0
     if loading.has_order:
         rates = model.force.rates_by_block(math.exp(model.inside(crack[1])), loading, crack[0], model.growth)
         if blocks := clock.timetable(cycle, rates):
-            return life_within(max(blocks.at_mean_load(horizon), 1e-9)).mapped(blocks.ahead)
+            return life_within(max(blocks.at_mean_load(horizon), 1e-9)).mapped(blocks.ahead, horizon)
     return life_within(horizon)
 
 
@@ -110,18 +88,22 @@ def remaining_life(
         return None
     slices = critical.with_final_run(model.growth.final_run, grid.moments.x).slices
     # Under K-control a low rate is the test's own doing.
-    waking = 0.0 if loading.control else model.waking_chance(grid.anchor - grid.steps[0]["anchor"])
-    turn = TURN_CHANCE_MIDWAY if grid.has_changed_rate else TURN_CHANCE
-    is_strained = not model.is_exact and (model.frees_prior or grid.pressed_ends)
+    waking = (
+        0.0
+        if loading.control or not RULES.waking
+        else model.waking_chance(grid.anchor - grid.steps[0]["anchor"])
+    )
+    turn = RULES.spell_may_end * (TURN_CHANCE_MIDWAY if grid.has_changed_rate else TURN_CHANCE)
+    is_strained = not model.is_exact and (model.frees_prior or grid.pressed_ends) and RULES.strained_prior
 
     def life_within(horizon: float) -> Life:
         p05, p50, p95, at_risk, failure_probability = life_percentiles(
             *(grid.cells, grid.rows, grid.weights, model.rows_per_sheet, len(grid.sds), grid.steps),
             *(pace.table, pace.level, model.m_nodes, model.prior_record, slices),
-            *(turn, waking, _STRAINED_MODEL_SD**2 if is_strained else 0.0, plan.risk, horizon),
+            *(turn, waking, _STRAINED_MODEL_SD**2 if is_strained else 0.0, plan.risk, horizon or 1.0),
         )
         p95 = min(p95, _LONGEST_LIFE)
         p50 = min(p50, p95)
-        return Life(min(p05, p50), p50, p95, min(at_risk, p95), failure_probability)
+        return Life(min(p05, p50), p50, p95, min(at_risk, p50), failure_probability, plan.risk, horizon)
 
     return in_block_order(life_within, model, clock, cycle, (grid.moments.m, sizes[1]), plan)

@@ -11,8 +11,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sensors.look import Look
 from twin.crack.filter import CrackBelief, CrackFilter
-from twin.crack.screening import Look, Screen
+from twin.crack.screening import Screen
 
 CROWDED_SHARE_OF_NOISE, CROWDED_READINGS_BEFORE_POOLING = 0.1, 8
 _LARGEST_POOL, _SMALLEST_POOL, _POOLS_IN_A_RUN = 256, 4, 8
@@ -32,6 +33,8 @@ class Pool:
     readings_ahead: int = 0
     growth: float = 0.0
     shared_sd_mm: float = 0.0
+    last_value: float = math.nan
+    is_repeating: bool = False
     values_less_growth: list[float] = field(default_factory=list)
 
     def add(

@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from twin.crack.kernels.growth import cycles_between, grown
-from twin.crack.life import CriticalSize, Life
+from twin.crack.life import CriticalSize
 from twin.crack.model import CrackModel, Pace
 from twin.crack.spells import scatter_levels
+from twin.verdict.life import Life
 
 PERCENTILES = (0.05, 0.5, 0.95)
 # Averaged over a whole life, about this much of the wander's standard deviation is left.
@@ -61,4 +62,4 @@ def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: tuple[fl
 
 def weighted_life(lives: np.ndarray, weights: np.ndarray, risk: float, horizon: float) -> Life:
     p05, p50, p95, at_risk = weighted_quantiles(lives, weights, (*PERCENTILES, risk))
-    return Life(p05, p50, p95, at_risk, float(weights[lives <= horizon].sum() / weights.sum()))
+    return Life(p05, p50, p95, at_risk, float(weights[lives <= horizon].sum() / weights.sum()), risk, horizon)

@@ -9,13 +9,15 @@ import math
 import numpy as np
 
 from sensors.reading import Reading
-from twin.crack import flags
-from twin.crack.life import SPENT
+from twin.config.crack import PlanningSection
+from twin.crack.life import CriticalSize
 from twin.crack.model import crack_model
 from twin.crack.prior_draws import PERCENTILES, PriorDraws, prior_draws, weighted_life, weighted_quantiles
 from twin.crack.track import CrackTrack
-from twin.estimate import Estimate
+from twin.fracture.loading import Loading
 from twin.fracture.units import ln_c_from_internal
+from twin.verdict import findings
+from twin.verdict.outlook import Law, Outlook
 
 _DRAWS = 16_384
 
@@ -37,22 +39,25 @@ class ReadingToReadingTrack(CrackTrack):
         exact = self.model.growth.model_copy(update={"scatter": 0.0})
         return prior_draws(crack_model(self.model.geometry, self.model.prior_section, exact), _DRAWS)
 
-    def before_lower_load(self, cycle: float) -> None:
-        self._is_forecast_failed = self.estimate_at(cycle).status == "critical"
-
-    def observe(self, cycle: float, reading: Reading) -> Estimate:
+    def observe(self, cycle: float, reading: Reading) -> list[str]:
         if reading.size_mm is None or not reading.usable:
-            return super().observe(cycle, reading) if self._last is None else self.estimate_at(cycle)
+            return super().observe(cycle, reading) if self._last is None else []
         size_mm, bound_mm = reading.error.implied_mm(reading.size_mm), math.sqrt(3) * reading.error.noise_sd
         weights = self._weights * self._likelihood(cycle, size_mm, bound_mm)
         if is_possible := weights.any():
             self._weights = weights / weights.max()
         self._last, self._readings, self.read_at = (size_mm, bound_mm, cycle), self._readings + 1, cycle
-        self._is_forecast_failed = False
-        estimate = self.estimate_at(cycle)
-        if not is_possible:
-            estimate.flags.append(flags.EMPTY_GRID)
-        return estimate
+        self.latch.read_again()
+        return [] if is_possible else [findings.EMPTY_GRID]
+
+    def rests_on_prior(self) -> bool:
+        return self._is_rate_vague()
+
+    def _note_failure(self, cycle: float, critical: CriticalSize) -> None:
+        if (sizes_mm := self.outlook(cycle, self.config.planning).sizes_mm) and sizes_mm[
+            1
+        ] >= critical.size_mm:
+            self.latch.set_by_forecast()
 
     def _grown_mm(self, noise: np.ndarray | float, cycle: float) -> np.ndarray:
         """The last reading plus `noise` half widths, grown by each draw."""
@@ -69,30 +74,25 @@ class ReadingToReadingTrack(CrackTrack):
         overlap = np.minimum(high, size_mm + bound_mm) - np.maximum(low, size_mm - bound_mm)
         return np.maximum(overlap, 0.0) / np.maximum(high - low, 1e-12)
 
-    def estimate_at(self, cycle: float) -> Estimate:
+    def outlook(self, cycle: float, plan: PlanningSection, news: list[str] | None = None) -> Outlook:
         if self._last is None:
-            return super().estimate_at(cycle)
-        draws, weights, critical, plan = (
-            self._draws,
-            self._weights,
-            self.critical(cycle),
-            self.config.planning,
-        )
+            return super().outlook(cycle, plan, news)
+        draws, weights, critical = self._draws, self._weights, self.critical(cycle)
         sizes_mm, life = self._grown_mm(2 * draws.size - 1, cycle), None
         p05, p50, p95 = weighted_quantiles(sizes_mm, weights, PERCENTILES)
-        estimate = Estimate(self.asset, cycle, "", "critical" if p50 >= critical.size_mm else "growing")
-        if self._is_forecast_failed:
-            estimate.status, life = "critical", SPENT
-        elif pace := draws.model.pace(self.clock.at(cycle).loading):
+        if pace := draws.model.pace(self.clock.at(cycle).loading):
             lives = draws.lives(np.log(sizes_mm), pace, critical)
             life = weighted_life(lives, weights, plan.risk, plan.horizon_cycles or 0.0)
-        self._fill(estimate, (p05, p50, p95), life)
         prior = self.model.prior_section
         log10_c = ln_c_from_internal(draws.ln_c, draws.m, prior.rate_unit, prior.k_unit) / math.log(10)
-        estimate.m_mean, estimate.m_sd = _mean_and_sd(draws.m, weights)
-        estimate.log10_c_mean, estimate.log10_c_sd = _mean_and_sd(log10_c, weights)
-        estimate.critical_crack_mm, estimate.readings = critical.size_mm, self._readings
-        return estimate
+        law = Law(*_mean_and_sd(draws.m, weights), *_mean_and_sd(log10_c, weights))
+        found = list(news or ())
+        return Outlook(
+            (p05, p50, p95), life, found, True, self.latch.is_set, critical.size_mm, self._readings, law
+        )
+
+    def before_stated_load(self, cycle: float, ran: Loading, loading: Loading) -> None:
+        """The published method questions no load."""
 
 
 def _mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:

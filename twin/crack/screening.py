@@ -11,9 +11,9 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from sensors.reading import Reading
-from twin.crack import flags
-from twin.crack.safety_net import Sighting
+from sensors.look import Look, Sighting
+from twin.verdict import findings
+from twin.verdict.policy import RULES
 
 Belief = TypeVar("Belief")
 
@@ -33,40 +33,6 @@ _PLAUSIBLE, _CONCEIVABLE = math.log(0.05), -13.0
 _READINGS_ON_TRIAL, _READINGS_IF_PLAUSIBLE = 3, 24
 _MISSES_THAT_TAKE_BACK_A_CALL = 3
 _DISPUTES_A_SENSOR, MOST_SENSORS = 3, 32
-
-
-class Look(NamedTuple):
-    """A reading on the scale of the true size: mm, or ln(mm). For a miss, the POD's ln a50 and log_sd²."""
-
-    cycle: float
-    sensor: str
-    is_miss: bool
-    is_log: bool
-    value: float
-    variance: float
-    bias_sd: float = 0.0
-
-    @classmethod
-    def of(cls, cycle: float, reading: Reading) -> "Look":
-        error = reading.error
-        if reading.size_mm is None:
-            return cls(cycle, reading.sensor, True, True, math.log(error.pod.a50_mm), error.pod.log_sd**2)
-        errors = (error.noise_sd / error.slope) ** 2, error.bias_sd / abs(error.slope)
-        return cls(
-            cycle, reading.sensor, False, error.scale == "log", error.on_scale(reading.size_mm), *errors
-        )
-
-    def in_x(self, bias: float = 0.0, bias_sd: float = 0.0) -> tuple[float, float]:
-        """What it alone says of ln(size), and the variance. A size lost in its own error is held above 0."""
-        value, variance = self.value - bias, self.variance + bias_sd**2
-        if self.is_log:
-            return min(value, 50.0), variance
-        size_mm = max(value, math.sqrt(variance))
-        return math.log(size_mm), variance / size_mm**2
-
-    def sighting(self) -> Sighting:
-        x, variance = self.in_x(0.0, self.bias_sd)
-        return Sighting(self.cycle, math.exp(x), math.exp(x) * math.sqrt(variance))
 
 
 class Trial(NamedTuple, Generic[Belief]):
@@ -157,12 +123,12 @@ class Screen(Generic[Belief]):
     def rivals(self) -> list[Account[Belief]]:
         """The plausible ones. A log score is the log odds against the leader."""
         others = self.accounts[1:]
-        return others and [account for account in others if account.log_score > _PLAUSIBLE]
+        return others and [item for item in others if item.log_score > _PLAUSIBLE and RULES.cover_rivals]
 
     def outvoted(self) -> list[Sighting]:
         """What a sensor has read plainly ahead of another that was believed since. Numbers prove nothing."""
         leader = self.leader
-        if not (leader.disputes and leader.believed):
+        if not (leader.disputes and leader.believed and RULES.outvoted):
             return []
         ahead = [look for look in leader.disputes if look.sighting().exceeds(leader.believed[-1].sighting())]
         passed = [look for look in ahead if look not in leader.suspects]
@@ -173,7 +139,7 @@ class Screen(Generic[Belief]):
         """The last few suspects, if they agree on growth that no account explains."""
         seen = [look.sighting() for look in self.leader.suspects[-_READINGS_ON_TRIAL:]]
         is_rising = all(first.size_mm <= second.size_mm for first, second in itertools.pairwise(seen))
-        return seen if is_rising and len(seen) == _READINGS_ON_TRIAL else []
+        return seen if is_rising and len(seen) == _READINGS_ON_TRIAL and RULES.rising_suspects else []
 
     def is_false_call(self, critical_mm: float) -> bool:
         """Only the sensor that made a lone call can take it back, and only if little is at stake."""
@@ -184,6 +150,15 @@ class Screen(Generic[Belief]):
 
     def revise(self, change: Callable[[Belief], Belief]) -> None:
         self.accounts = [account._replace(belief=change(account.belief)) for account in self.accounts]
+
+    def forget(self, sensor: str) -> None:
+        """This sensor's readings that were set aside no longer count against it."""
+
+        def others(looks: tuple[Look, ...]) -> tuple[Look, ...]:
+            return tuple(look for look in looks if look.sensor != sensor)
+
+        leader = self.leader
+        self.accounts = [leader._replace(suspects=others(leader.suspects), disputes=others(leader.disputes))]
 
     def dismiss_rivals(self) -> None:
         self.accounts = [self.leader._replace(suspects=())]
@@ -199,18 +174,20 @@ class Screen(Generic[Belief]):
         kept = [other for other in kept if _is_worth_carrying(other, best)]
         self.accounts = [best._replace(log_score=0.0, readings_behind=0), *kept[: _MOST_ACCOUNTS - 1]]
         dropped = [item for item in best.set_aside if item in before.believed and item not in best.believed]
-        news = [flags.BLIND_LOOK] * (self.missed.get(look.sensor, 0) > missed)
-        return news + [flags.earlier_outlier(item.cycle) for item in dropped], dropped
+        news = [findings.BLIND_LOOK] * (self.missed.get(look.sensor, 0) > missed)
+        return news + [findings.earlier_outlier(item.cycle) for item in dropped], dropped
 
     def standing_flags(self) -> Iterator[str]:
         leader = self.leader
         if leader.jump:
-            yield flags.jump(leader.jump.cycle)
+            yield findings.jump(leader.jump.cycle)
         if len(leader.suspects) >= _READINGS_ON_TRIAL:
-            yield flags.SCATTERED
+            yield findings.SCATTERED
         if outvoted := self.outvoted():
-            yield (flags.sensors_disagree if len(outvoted) > 1 else flags.outvoted)(outvoted[-1].size_mm)
-        yield from map(flags.missed, self.missed)
+            yield (findings.keeps_reading_longer if len(outvoted) > 1 else findings.outvoted)(
+                outvoted[-1].size_mm
+            )
+        yield from map(findings.missed, self.missed)
 
     def _after_miss(
         self, judge: Judge[Belief], account: Account[Belief], look: Look
@@ -228,14 +205,14 @@ class Screen(Generic[Belief]):
         self.missed.pop(look.sensor, None)
         trial = judge.tried(account, look)
         yield account.believing(look, trial.belief, trial.log_density)
-        if trial.log_density < SURPRISING:
+        if trial.log_density < SURPRISING and (RULES.wild_reading or trial.log_density == -math.inf):
             yield account.doubting(look)
         if account is not self.leader:
             return
         # However well it is explained, a reading that looks like rubbish waits for a second one.
         most = math.inf if trial.is_between or account.suspects else _JUMP_AHEAD
         most = max(_JUMP_FAR_AHEAD if trial.is_far_ahead else most, trial.log_density)
-        if trial.log_density < SURPRISING:
+        if trial.log_density < SURPRISING and RULES.jump:
             yield from _jumping(judge, account, look, trial)
         for rival in judge.rivals(account, look, trial):
             start, gain = account, rival.log_gain

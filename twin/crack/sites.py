@@ -1,19 +1,16 @@
 """The separate cracks of one asset, one for each `site`. A [joint] is for cracks that interact."""
 
-import math
-
 from sensors.errors import InputError
-from sensors.flags import flag_code
-from sensors.reading import Reading
+from sensors.reading import Reading, Tie
 from twin.config import Config
-from twin.crack import flags
+from twin.config.crack import PlanningSection
 from twin.crack.track import CrackTrack
-from twin.estimate import LIFE_FIELDS, Estimate
 from twin.fracture.load_clock import LoadClock
+from twin.fracture.loading import Loading
+from twin.verdict.combine import judged, urgency
+from twin.verdict.outlook import Outlook, Sizes
 
 MOST_SITES = 200
-# These cast doubt on a site's life, so they matter even while another site seems to set the asset's.
-_ALWAYS_TOLD = {"misfit", "outlier", "critical_reading", "missed"}
 
 
 class SiteTracks:
@@ -26,10 +23,11 @@ class SiteTracks:
 
     @property
     def has_failed(self) -> bool:
-        return any(track.has_failed for track in self.tracks.values())
+        """By a reading, and not only by a forecast."""
+        return any(track.latch.is_read for track in self.tracks.values())
 
-    def rests_on_prior(self) -> bool:
-        return self.most_urgent().rests_on_prior()
+    def rests_on_prior(self, site: str | None) -> bool:
+        return self.tracks[site].rests_on_prior()
 
     def check_site(self, site: str | None) -> None:
         if site not in self.tracks and len(self.tracks) > MOST_SITES:
@@ -39,9 +37,24 @@ class SiteTracks:
         if self.config.growth.method != "filter" and reading.size_mm and reading.error.scale != "linear":
             raise InputError("the reading-to-reading method takes lengths only", "Remove growth.method.")
 
-    def before_lower_load(self, cycle: float) -> None:
+    def before_load(self, cycle: float, ran: Loading, loading: Loading, is_stated: bool) -> None:
+        """A load that `is_stated` comes from a message, and not from a shaker's spectrum."""
         for track in self.tracks.values():
-            track.before_lower_load(cycle)
+            track.before_load(cycle, ran, loading)
+            if is_stated:
+                track.before_stated_load(cycle, ran, loading)
+
+    def overload(self, cycle: float, loading: Loading) -> None:
+        for track in self.tracks.values():
+            track.overload(cycle, loading)
+
+    def answer(self, cycle: float, is_real: bool, site: str | None, sensor: str | None) -> None:
+        for name, track in self.tracks.items():
+            if site in (None, name):
+                track.answer(cycle, is_real, sensor)
+
+    def tie(self, cycle: float, site: str | None, reading: Reading) -> Tie | None:
+        return track.tie(cycle, reading) if (track := self.tracks.get(site)) else None
 
     def repair(self, cycle: float, site: str | None) -> None:
         self._new_at = cycle if site is None else self._new_at
@@ -49,31 +62,47 @@ class SiteTracks:
             if site is None or name == site:
                 track.repair(cycle)
 
-    def observe(self, cycle: float, site: str | None, reading: Reading) -> Estimate:
-        """The size is that of the site read; the life is the asset's, which its worst crack sets."""
-        estimate = self._track(site).observe(cycle, reading)
-        counted = self._counted() if len(self.tracks) > 1 else []
-        if others := {name: self.tracks[name].estimate_at(cycle) for name in counted if name != site}:
-            _fold_in(estimate, others, site in counted)
-        return estimate
-
-    def estimate_at(self, cycle: float) -> Estimate:
-        """With no new evidence. The size is that of the most urgent crack."""
+    def observe(self, cycle: float, site: str | None, reading: Reading) -> list[Outlook]:
+        """The site that was read, and then the others that can set the asset's life."""
+        track = self.tracks.get(site) or self._track(site)
+        news = track.observe(cycle, reading)
+        if len(self.tracks) == 1:
+            return [track.outlook(cycle, self.config.planning, news)]
         counted = self._counted()
-        found = {name: self.tracks[name].estimate_at(cycle) for name in counted or self._known()}
-        site = min(found, key=lambda name: (not self.tracks[name].is_seen, _urgency(found[name])))
-        estimate = found.pop(site)
-        estimate.site = site
-        if found and counted:
-            _fold_in(estimate, found, True)
-        return estimate
+        plan = self._plan(len(counted))
+        first = track.outlook(cycle, plan, news)
+        first.site, first.counts = site, site in counted
+        return [first, *(self._outlook(name, cycle, plan) for name in counted if name != site)]
+
+    def outlooks(self, cycle: float) -> list[Outlook]:
+        """With no new evidence. While no site counts, the one whose unseen crack is the most urgent."""
+        if counted := self._counted():
+            return [self._outlook(name, cycle, self._plan(len(counted))) for name in counted]
+        return [
+            min((self._outlook(name, cycle, self.config.planning) for name in self._known()), key=urgency)
+        ]
+
+    def sizes_at(self, cycle: float, site: str | None) -> Sizes | None:
+        """None until a crack has been seen there."""
+        track = self.tracks.get(site)
+        return track.outlook(cycle, self.config.planning).sizes_mm if track and track.is_seen else None
 
     def most_urgent(self) -> CrackTrack:
-        seen = [track for track in self.tracks.values() if track.is_seen]
+        seen, plan = [track for track in self.tracks.values() if track.is_seen], self.config.planning
         if len(seen) < 2:
             return seen[0] if seen else list(self.tracks.values())[-1]
         cycle = max(track.read_at for track in seen)
-        return min(seen, key=lambda track: _urgency(track.estimate_at(cycle)))
+        return min(seen, key=lambda track: urgency(judged(track.outlook(cycle, plan), plan)))
+
+    def _outlook(self, site: str | None, cycle: float, plan: PlanningSection) -> Outlook:
+        outlook = self.tracks[site].outlook(cycle, plan)
+        outlook.site = site
+        return outlook
+
+    def _plan(self, sites: int) -> PlanningSection:
+        """Sites share the accepted risk, so each one's life must be known that far into its tail."""
+        plan = self.config.planning
+        return plan.model_copy(update={"risk": plan.risk / sites}) if sites > 1 else plan
 
     def _known(self) -> list[str | None]:
         """Where sites have names, the unnamed one exists only once somebody has looked at it."""
@@ -97,33 +126,3 @@ class SiteTracks:
             self.tracks[site] = self._new_track()
             self.tracks[site].repair(self._new_at)
         return self.tracks[site]
-
-
-def _urgency(estimate: Estimate) -> tuple[float, float]:
-    return math.inf if estimate.rul_p05 is None else estimate.rul_p05, -(estimate.crack_mm_p50 or 0.0)
-
-
-def _fold_in(estimate: Estimate, others: dict[str | None, Estimate], counts: bool) -> None:
-    """`counts` is whether the estimate's own site can set the life."""
-    every = [estimate, *others.values()] if counts else list(others.values())
-    seen = [item for item in every if item.status != "no_crack"]
-    worst = min(others, key=lambda name: _urgency(others[name]))
-    if estimate.status == "no_crack" and seen:
-        estimate.flags = [text for text in estimate.flags if flag_code(text) not in ("no_crack", "no_growth")]
-    if is_governed := not counts or _urgency(others[worst]) < _urgency(estimate):
-        estimate.flags.append(flags.other_site(worst))
-        estimate.readings = others[worst].readings
-    for name, other in others.items():
-        told = [
-            text for text in other.flags if (is_governed and name == worst) or flag_code(text) in _ALWAYS_TOLD
-        ]
-        estimate.flags += [flags.at_site(name, text) for text in told if text not in estimate.flags]
-    if seen:
-        estimate.total_crack_mm = sum(item.crack_mm_p50 or 0.0 for item in seen)
-        estimate.status = "critical" if any(item.status == "critical" for item in seen) else "growing"
-    for name in LIFE_FIELDS:
-        lives = [life for item in every if (life := getattr(item, name)) is not None]
-        setattr(estimate, name, min(lives, default=None))
-    chances = [item.failure_probability for item in every if item.failure_probability is not None]
-    if chances:
-        estimate.failure_probability = 1 - math.prod(1 - chance for chance in chances)

@@ -1,51 +1,52 @@
-"""One crack, from before it is seen to the critical size: readings in, estimates out.
+"""One crack, from before it is seen to the critical size: readings in, outlooks out.
 
-reading -> pooling -> screening, which has the filter try it -> sizes and life -> safety net -> estimate
+reading -> pooling -> proof -> screening, which has the filter try it -> sizes and life -> outlook
 """
 
-import copy
 import math
+from typing import Any
 
 from sensors.errors import InputError
-from sensors.reading import Reading
+from sensors.look import Look, Sighting
+from sensors.reading import Reading, Tie
 from twin.config import Config
-from twin.crack import flags
-from twin.crack.filter import VAGUE_RATE_VARIANCE, CrackBelief, CrackFilter, forecast
-from twin.crack.grid import Grid, is_dormant, is_in_spell
-from twin.crack.history import sightings
-from twin.crack.kernels import layout as at
-from twin.crack.life import SPENT, CriticalSize, Life, critical_size, remaining_life
+from twin.config.crack import PlanningSection
+from twin.crack.accounts import Accounts
+from twin.crack.filter import CrackBelief, CrackFilter, forecast
+from twin.crack.grid import Grid, is_dormant
+from twin.crack.history import growth_in_sds, sightings
+from twin.crack.life import CriticalSize, critical_size, remaining_life
 from twin.crack.model import crack_model
 from twin.crack.pooling import CROWDED_READINGS_BEFORE_POOLING, CROWDED_SHARE_OF_NOISE, Pool, widened
-from twin.crack.safety_net import Sizes, apply_net, floored, needs_net
-from twin.crack.screening import MOST_SENSORS, Look, Screen
+from twin.crack.screening import MOST_SENSORS, Screen
 from twin.crack.undetected import UndetectedCrack
-from twin.estimate import Estimate
+from twin.fracture.geometry import collapse_size_mm
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.loading import Loading
+from twin.verdict import findings
+from twin.verdict.damage import FailureLatch
+from twin.verdict.life import Life
+from twin.verdict.new_load import NewLoad
+from twin.verdict.outlook import Law, Outlook, Sizes
+from twin.verdict.policy import MEASURED_SD, RISE_SD, VAGUE_RATE_VARIANCE, WORTH_A_WARNING
+from twin.verdict.proof import Proof
+from twin.verdict.trend import add_trend, floored, has_misfit
+from twin.verdict.watched import Hold
 
 _POOLED_READINGS_PER_FORECAST = 8
 _LIFE_SHARE_PER_FORECAST = 0.002
-_TOO_STRAINED_TO_BE_EXACT = 4.0
 _USUAL_K_MPA_SQRT_M = 10.0
-# Noise that has to be widened to this share of the size explains nothing.
-_USELESS_NOISE = 0.25
-_LIKELY = math.log(1 / 3)
-# Two biased sensors show their difference, which takes each sd down to 0.71 of its prior and no further.
-_BIAS_LEARNT_BELOW = 0.5
-_READINGS_TO_JUDGE_BIAS = 3
-# A bias of this many prior sds is no bias: the filter has put some other fault down to it.
-_WILD_BIAS_SD = 5.0
+_LN_10 = math.log(10)
+_POOLED = [findings.DENSE]
 
 
 def stated_clock(config: Config) -> LoadClock:
-    return LoadClock(
-        Loading.from_section(config.load, config.geometry) if config.load else Loading.constant(0.0)
-    )
+    load = Loading.from_section(config.load, config.geometry) if config.load else Loading.constant(0.0)
+    return LoadClock(load, config.geometry)
 
 
 class CrackTrack:
-    """`screen` is None until a crack is seen."""
+    """`accounts` is None until a crack is seen."""
 
     def __init__(self, config: Config, asset: str, clock: LoadClock | None = None) -> None:
         if config.geometry is None or config.prior is None or config.failure is None:
@@ -60,227 +61,331 @@ class CrackTrack:
         self.repair(0.0)
 
     def repair(self, cycle: float) -> None:
-        self.filter, self._pools = CrackFilter(self.model, self.clock), dict[tuple[str, bool], Pool]()
-        self.screen: Screen[CrackBelief] | None = None
         self.undetected = UndetectedCrack(self.config, self.model, cycle)
-        self._was_called_falsely = False
-        # Critical by a reading, which holds while that reading is believed; or by forecast, until the next.
-        self._failed_at: Look | None = None
-        self._is_forecast_failed = False
-        self._pooled: list[Estimate] = []
+        self.latch, self._was_called_falsely = FailureLatch(), False
+        self._forget_crack()
+
+    def _forget_crack(self) -> None:
+        self.accounts: Accounts | None = None
+        self.proof, self._new_load = Proof(not self.model.is_exact), NewLoad(self.config.growth)
+        self._pools: dict[tuple[str, bool], Pool] = {}
+        # While readings are pooled: the last forecast, its cycle, and how often it has served.
+        self._pooled: tuple[Outlook, float, int] | None = None
+
+    @property
+    def filter(self) -> CrackFilter:
+        return self.accounts or CrackFilter(self.model, self.clock)
+
+    @property
+    def screen(self) -> Screen[CrackBelief] | None:
+        return self.accounts.screen if self.accounts else None
 
     @property
     def grid(self) -> Grid | None:
-        return self.screen.leader.belief.grid if self.screen else None
+        return self.accounts.screen.leader.belief.grid if self.accounts else None
 
     @property
     def is_seen(self) -> bool:
-        return self.screen is not None
-
-    @property
-    def has_failed(self) -> bool:
-        return self._failed_at is not None
+        return self.accounts is not None
 
     def rests_on_prior(self) -> bool:
-        """Whether the law's rate is still vague: no growth has shown, or a slow start may hide it."""
-        prior, grid = self.model.prior, self.grid
-        if grid is None:
-            per_m = prior.ln_c_per_m + math.log(_USUAL_K_MPA_SQRT_M)
-            return prior.ln_c_offset.variance + per_m**2 * prior.m.variance > VAGUE_RATE_VARIANCE
-        per_m = forecast(grid, grid.model.drive(self.clock, grid.cycle, grid.cycle + 1)).per_m
-        return grid.moments.ln_c_variance(per_m) > VAGUE_RATE_VARIANCE
+        """Whether no growth has shown yet, or a slow start may hide the law's rate."""
+        if (grid := self.grid) is None:
+            return not (self.config.initiation or self.config.initial_flaw) or self._is_rate_vague()
+        if (variance := self._rate_variance()) > VAGUE_RATE_VARIANCE:
+            return True
+        return growth_in_sds(grid) < (MEASURED_SD if variance > VAGUE_RATE_VARIANCE / 4 else RISE_SD)
 
     def critical(self, cycle: float, clock: LoadClock | None = None) -> CriticalSize:
         """A rig at rest keeps the critical size of the load that it last ran under."""
         loading = (clock or self.clock).working_load(cycle) or Loading.constant(0.0)
         if self._critical is None or self._critical[0] is not loading:
-            self._critical = (
-                loading,
-                critical_size(self.model.geometry, self._failure, loading.peak_mpa, loading.control),
-            )
+            self._critical = loading, self._critical_under(loading)
         return self._critical[1]
 
-    def before_lower_load(self, cycle: float) -> None:
-        """What the outgoing load has broken stays broken."""
-        if self.screen and self.estimate_at(cycle).status == "critical":
-            self._is_forecast_failed = True
-            self._note_failure(self.screen, cycle)
+    def before_load(self, cycle: float, ran: Loading, loading: Loading) -> None:
+        """What the load that ran has broken stays broken, and a new form of load is questioned."""
+        if self.is_seen and loading.peak_mpa and loading != ran:
+            outgoing = self._critical_under(ran)
+            if self._critical_under(loading).size_mm > outgoing.size_mm:
+                self._note_failure(cycle, outgoing)
+        self._pooled = None
 
-    def observe(self, cycle: float, reading: Reading) -> Estimate:
+    def before_stated_load(self, cycle: float, ran: Loading, loading: Loading) -> None:
+        m = grid.moments.m if (grid := self.grid) else self.model.prior.m.mean
+        self._new_load.before_load(cycle, (ran, loading), m, lambda: self._learnt(cycle))
+
+    def overload(self, cycle: float, loading: Loading) -> None:
+        if self.is_seen:
+            self._note_failure(cycle, self._critical_under(loading))
+        self._pooled = None
+
+    def answer(self, cycle: float, is_real: bool, sensor: str | None) -> None:
+        if accounts := self.accounts:
+            self.proof.answer(accounts, is_real, sensor, cycle)
+            self._after_looks(accounts, cycle)
+
+    def tie(self, cycle: float, reading: Reading) -> Tie | None:
+        """How to shift the readings of a sensor that was reset, from this one on."""
+        if not (self.proof.awaits_tie and self.accounts and reading.usable and reading.size_mm):
+            return None
+        if tie := self.proof.tie(self.accounts, Look.of(max(cycle, self.read_at), reading)):
+            self.accounts.screen.forget(reading.sensor)
+            self.accounts.retire(reading.sensor)
+            self._pools.pop((reading.sensor, False), None)
+        return tie
+
+    def observe(self, cycle: float, reading: Reading) -> list[str]:
+        """Gives the findings that are this reading's own."""
         if not reading.usable:
-            return self.estimate_at(cycle)
+            return []
         self.read_at = max(cycle, self.read_at)
-        look, news = Look.of(self.read_at, reading), []
-        if self.screen is not None:
-            pooled, is_dense = self._pooled_look(self.screen, look)
+        look, accounts, news = Look.of(self.read_at, reading), self.accounts, []
+        if accounts is not None:
+            pooled, is_dense = self._pooled_look(accounts, look)
             if pooled is None:
-                return self._estimate_while_pooling(cycle)
-            news = [flags.DENSE] * is_dense + self._screen(self.screen, pooled)
-        elif not look.is_miss:
-            self.screen = Screen(self.filter.started(look), look)
-        if self.screen is None:
+                return _POOLED
+            if pooled.is_miss:
+                accounts.take(pooled)
+            else:
+                self.proof.see(accounts, pooled)
+            news = _POOLED * is_dense + self._after_looks(accounts, cycle)
+            if not look.is_miss or self.latch.is_read:
+                return news
+            if not accounts.screen.is_false_call(self.critical(cycle).size_mm):
+                return news
+            self._forget_crack()
+            self._was_called_falsely = True
+        if look.is_miss:
             self.undetected.add_miss(self.clock, cycle, reading.error.pod)
-        elif self.screen.leader.believed[-1].cycle == look.cycle and not look.is_miss:
-            self._is_forecast_failed = False
-            self._note_failure(self.screen, cycle)
-        self._pooled = []
-        estimate = self.estimate_at(cycle)
-        estimate.flags[:0] = news
-        return estimate
+        else:
+            self.accounts = accounts = Accounts(self.model, self.clock, look)
+            self.proof.start(accounts, look)
+            accounts.taken.append(look)
+            self._after_looks(accounts, cycle)
+        return []
 
-    def estimate_at(self, cycle: float) -> Estimate:
-        """With no new evidence; changes nothing."""
+    def outlook(self, cycle: float, plan: PlanningSection, news: list[str] | None = None) -> Outlook:
+        """With no new evidence. `news` is what `observe` has just given."""
+        if news is _POOLED:
+            return self._outlook_while_pooling(cycle, plan)
         critical = self.critical(cycle)
-        estimate = Estimate(self.asset, cycle, "", "no_crack", critical_crack_mm=critical.size_mm, readings=0)
-        if self.screen is not None:
-            self._describe(estimate, self.screen, cycle, critical)
-            return estimate
-        if unseen := self.undetected.unseen(self.clock, cycle, critical):
-            estimate.flags += [flags.FALSE_CALL] * self._was_called_falsely + [unseen.flag]
-            self._fill(estimate, unseen.sizes_mm, unseen.life)
-        m = self.model.prior.m
-        estimate.m_mean, estimate.m_sd = m.mean, math.sqrt(m.variance)
-        return estimate
-
-    def outlook(self, grid: Grid, cycle: float, critical: CriticalSize) -> tuple[Sizes, Life | None]:
-        now = self.filter.waited(grid, cycle, math.log(critical.size_mm))
-        low, median, high = now.sizes_mm
-        if now is not grid:
-            # Past the critical size a forecast runs to infinity; only a reading can say more.
-            low, median, high = (
-                min(size, max(critical.size_mm, math.exp(grid.anchor))) for size in (low, median, high)
+        if self.accounts is not None:
+            outlook = self._outlook_of(self.accounts, cycle, critical, plan)
+        else:
+            m = self.model.prior.m
+            outlook = Outlook(
+                critical_mm=critical.size_mm, readings=0, law=Law(m.mean, math.sqrt(m.variance))
             )
-        return (low, median, high), remaining_life(now, self.clock, cycle, critical, self.config.planning)
+            if unseen := self.undetected.unseen(self.clock, cycle, critical):
+                outlook.findings = [findings.FALSE_CALL] * self._was_called_falsely + [unseen.flag]
+                outlook.sizes_mm, outlook.life = unseen.sizes_mm, unseen.life
+        if self._new_load.change:
+            self._new_load.hold(outlook, cycle)
+        if news:
+            outlook.findings[:0] = news
+        return outlook
 
-    def _pooled_look(self, screen: Screen[CrackBelief], look: Look) -> tuple[Look | None, bool]:
+    def ahead(
+        self, grid: Grid, cycle: float, critical: CriticalSize, plan: PlanningSection
+    ) -> tuple[Sizes, Life | None]:
+        now, sizes_mm = self._waited(grid, cycle, critical) if cycle > grid.cycle else (grid, grid.sizes_mm)
+        return sizes_mm, remaining_life(now, self.clock, cycle, critical, plan)
+
+    def _waited(self, grid: Grid, cycle: float, critical: CriticalSize) -> tuple[Grid, Sizes]:
+        """Past the critical size a forecast runs to infinity; only a reading can say more."""
+        now = self.filter.waited(grid, cycle, math.log(critical.size_mm))
+        low, median, high = (min(size, max(critical.size_mm, math.exp(grid.anchor))) for size in now.sizes_mm)
+        return now, (low, median, high)
+
+    def _critical_under(self, loading: Loading) -> CriticalSize:
+        return critical_size(self.model.geometry, self._failure, loading.peak_mpa, loading.control)
+
+    def _is_rate_vague(self) -> bool:
+        return self._rate_variance() > VAGUE_RATE_VARIANCE
+
+    def _rate_variance(self) -> float:
+        """Of ln(rate) by the law, which a slow start may hide."""
+        prior, grid = self.model.prior, self.grid
+        if grid is None:
+            per_m = prior.ln_c_per_m + math.log(_USUAL_K_MPA_SQRT_M)
+            return prior.ln_c_offset.variance + per_m**2 * prior.m.variance
+        per_m = forecast(grid, grid.model.drive(self.clock, grid.cycle, grid.cycle + 1)).per_m
+        return grid.moments.ln_c_variance(per_m)
+
+    def _learnt(self, cycle: float) -> tuple[Any, Life | None] | None:
+        """What is believed under the load that is ending, if that has taught anything."""
+        if not cycle or (not self.proof.has_grown and self._is_rate_vague()):
+            return None
+        outlook = self.outlook(cycle, self.config.planning)
+        life = outlook.life
+        for bound in outlook.bounds:
+            life = life and life.covering(bound)
+        return self.accounts.belief if self.accounts else None, life
+
+    def _longest_grid(self, accounts: Accounts) -> Grid:
+        """The leader's, moved up to any sensor that reads more."""
+        grid, lead = accounts.screen.accounts[0].belief.grid, self.proof.lead
+        if lead is None:
+            return grid
+        then = accounts.waited(grid, lead.looks[-1].cycle, self.model.largest_x)
+        return accounts.shifted(then, lead.gap_mm, lead.sd_mm)
+
+    def _note_failure(self, cycle: float, critical: CriticalSize) -> None:
+        """Latches if the crack, as read or as forecast for this cycle, has this critical size."""
+        assert self.accounts is not None
+        leader = self.accounts.screen.leader
+        if leader.belief.grid.sizes_mm[1] >= critical.size_mm:
+            self.latch.set_by_reading(leader.believed[-1])
+        sizes_mm = self._waited(self._longest_grid(self.accounts), cycle, critical)[1]
+        for seen in self._doubting_sightings(self.accounts):
+            sizes_mm = floored(sizes_mm, seen)
+        if sizes_mm[1] >= critical.size_mm and not self._is_guess(sizes_mm, critical):
+            self.latch.set_by_forecast()
+
+    def _is_guess(self, sizes_mm: Sizes, critical: CriticalSize) -> bool:
+        """Whether only the middle of a vague prior says that the crack has reached the critical size."""
+        return sizes_mm[0] < critical.size_mm and not self.proof.has_grown and self._is_rate_vague()
+
+    def _pooled_look(self, accounts: Accounts, look: Look) -> tuple[Look | None, bool]:
         """Misses are counted apart, so that a detection is not held back for following a run of them."""
-        belief, key = screen.leader.belief, (look.sensor, look.is_miss)
+        belief, key = accounts.screen.accounts[0].belief, (look.sensor, look.is_miss)
         if (pool := self._pools.get(key)) is None or self.model.is_exact:
             if len(self._pools) < 2 * MOST_SENSORS:
                 self._pools[key] = Pool(look.cycle)
             return look, False
-        factor = 1.0 if look.is_miss else self.filter.noise_factor(belief, look.sensor)
-        growth, pool.last_cycle = self.filter.growth_since(belief.grid, look, pool.last_cycle), look.cycle
+        factor = 1.0 if look.is_miss else accounts.widening(look.sensor)
+        growth, pool.last_cycle = accounts.growth_since(belief.grid, look, pool.last_cycle), look.cycle
         is_crowded = growth < CROWDED_SHARE_OF_NOISE * factor * math.sqrt(look.variance)
         pool.crowded = pool.crowded + 1 if is_crowded else 0
+        is_repeating, pool.last_value = look.value == pool.last_value and not look.is_miss, look.value
+        if is_repeating != pool.is_repeating:
+            pool.is_repeating = is_repeating
+            self.proof.note_pooled_run(accounts, look, is_repeating)
+        if pool.crowded and self.proof.questions(look):
+            pool.crowded = 0
         if pool.crowded < CROWDED_READINGS_BEFORE_POOLING:
             pool.shared_sd_mm = 0.0
             return look, False
-        return pool.add(self.filter, screen, look, growth, factor)
+        return pool.add(accounts, accounts.screen, look, growth, factor)
 
-    def _screen(self, screen: Screen[CrackBelief], look: Look) -> list[str]:
-        news, dropped = screen.add(self.filter, look)
-        if self._failed_at in dropped:
-            self._failed_at = None
-        if look.is_miss and not self._failed_at and screen.is_false_call(self.critical(look.cycle).size_mm):
-            self.screen, self._was_called_falsely = None, True
-            return []
+    def _after_looks(self, accounts: Accounts, cycle: float) -> list[str]:
+        """Brings the latch and the question of a new load up to date. Gives the looks' own findings."""
+        for look in accounts.dropped:
+            self.latch.withdraw(look)
+        for look in accounts.taken if self._new_load.change else ():
+            self._weigh_new_load(accounts, look)
+        if accounts.taken:
+            leader = accounts.screen.accounts[0]
+            self.clock.crack_mm = size_mm = leader.belief.grid.sizes_mm[1]
+            if self.latch.is_set and not self.proof.holds:
+                self.latch.read_again()
+            if size_mm >= self.critical(cycle).size_mm:
+                self.latch.set_by_reading(leader.believed[-1])
+        news, accounts.news, accounts.dropped, accounts.taken, self._pooled = accounts.news, [], [], [], None
         return news
 
-    def _note_failure(self, screen: Screen[CrackBelief], cycle: float) -> None:
-        if self._failed_at is None and screen.leader.belief.grid.sizes_mm[1] >= self.critical(cycle).size_mm:
-            self._failed_at = screen.leader.believed[-1]
+    def _weigh_new_load(self, accounts: Accounts, look: Look) -> None:
+        """If the crack outgrows what the old load taught, all of that is forgotten."""
+        before = self._new_load.belief
+        looks = self._new_load.see(look.sensor, look, accounts.widening(look.sensor))
+        if looks and before:
+            (first_mm, first_sd_mm), (last_mm, sd_mm) = looks[0].length(), looks[-1].length()
+            first, last = (accounts.expected(before, item).size_mm for item in (looks[0], looks[-1]))
+            # The old belief has fallen behind by the first of these looks, which slows its forecast too.
+            if last_mm - first_mm - math.hypot(first_sd_mm, sd_mm) > WORTH_A_WARNING * (last - first):
+                accounts.learn_again(looks)
+                self.proof.start(accounts, looks[-1], has_grown=True)
 
-    def _estimate_while_pooling(self, cycle: float) -> Estimate:
+    def _outlook_while_pooling(self, cycle: float, plan: PlanningSection) -> Outlook:
         """A forecast serves for a few pooled readings, while they use up next to none of the life."""
-        first = self._pooled[0] if self._pooled else None
-        waited = cycle - (first.cycle or 0.0) if first else math.inf
-        is_fresh = first and waited < _LIFE_SHARE_PER_FORECAST * (first.rul_p05 or 0.0)
-        if (
-            not (is_fresh and len(self._pooled) <= _POOLED_READINGS_PER_FORECAST)
-            or self.clock.at(cycle).start >= cycle - waited
+        first, since, uses = self._pooled or (None, cycle, 0)
+        if not (
+            first
+            and first.life
+            and cycle - since < _LIFE_SHARE_PER_FORECAST * first.life.p05
+            and uses <= _POOLED_READINGS_PER_FORECAST
+            and self.clock.at(cycle).start < since
         ):
-            first, waited, self._pooled = self.estimate_at(cycle), 0.0, []
-        assert first is not None
-        self._pooled.append(first)
-        estimate = copy.copy(first)
-        estimate.cycle, estimate.flags = cycle, [flags.DENSE, *first.flags]
-        estimate.change_lives(lambda life: max(life - waited, 0.0))
-        return estimate
+            first, since, uses = self.outlook(cycle, plan), cycle, 0
+        self._pooled, waited = (first, since, uses + 1), cycle - since
+        life, found = first.life and first.life.run_down(waited), [findings.DENSE, *first.findings]
+        outlook = Outlook(
+            first.sizes_mm, life, found, True, first.has_failed, first.critical_mm, first.readings, first.law
+        )
+        if first.bounds or first.trend or first.is_guess:
+            outlook.bounds = tuple(bound.run_down(waited) for bound in first.bounds)
+            outlook.trend, outlook.is_guess = first.trend and first.trend.run_down(waited), first.is_guess
+        return outlook
 
-    def _describe(
-        self, estimate: Estimate, screen: Screen[CrackBelief], cycle: float, critical: CriticalSize
-    ) -> None:
-        grid = screen.leader.belief.grid
-        sizes_mm, life = self.outlook(grid, cycle, critical)
+    def _outlook_of(
+        self, accounts: Accounts, cycle: float, critical: CriticalSize, plan: PlanningSection
+    ) -> Outlook:
+        screen, proof = accounts.screen, self.proof
+        leader = screen.accounts[0]
+        grid, bounds = leader.belief.grid, []
+        sizes_mm, life = self.ahead(
+            self._longest_grid(accounts) if proof.lead else grid, cycle, critical, plan
+        )
+        if proof.lead and proof.lead.looks[-1].cycle > grid.cycle:
+            # The forecast to that look has a spread of its own, which a longer size must not take away.
+            own_mm, own = self.ahead(grid, cycle, critical, plan)
+            sizes_mm = sizes_mm[0], max(sizes_mm[1], own_mm[1]), max(sizes_mm[2], own_mm[2])
+            bounds.append(own)
         for rival in screen.rivals:
-            other_mm, other = self.outlook(rival.belief.grid, cycle, critical)
+            other_mm, other = self.ahead(rival.belief.grid, cycle, critical, plan)
             sizes_mm = sizes_mm[0], sizes_mm[1], max(sizes_mm[2], other_mm[2])
-            life = life.allowing_for(other, 1 / (1 + math.exp(-rival.log_score))) if life and other else life
-        if shared_mm := min(
-            (pool.shared_sd_mm for key, pool in self._pools.items() if not key[1]), default=0.0
-        ):
+            bounds.append(other)
+        for hold in proof.holds:
+            bounds += self._held_lives(hold, cycle, critical, plan)
+        if (mark := proof.newest) and mark.cycle == cycle and mark.life is None:
+            mark.life, mark.bounds = life, tuple(filter(None, bounds)) if bounds else ()
+        if shared_mm := min([pool.shared_sd_mm for key, pool in self._pools.items() if not key[1]] or [0.0]):
             sizes_mm = widened(sizes_mm, shared_mm)
-        estimate.flags, estimate.readings = self._warnings(screen, critical), screen.leader.readings
-        likely = (item.belief.grid for item in screen.accounts if item.log_score > _LIKELY)
-        if life and (is_dormant(grid) or any(map(is_in_spell, likely))):
-            estimate.flags.append(flags.SLOW_SPELL)
-        self._fill(estimate, sizes_mm, life)
-        if needs_net(estimate):
-            for seen in (sightings(grid.steps), screen.outvoted(), screen.rising()):
-                sizes_mm = floored(sizes_mm, seen)
-                apply_net(estimate, seen, self.clock.at(cycle).start, critical.size_mm, self.config.planning)
-            estimate.crack_mm_p05, estimate.crack_mm_p50, estimate.crack_mm_p95 = sizes_mm
-        estimate.status = "growing"
-        if self._failed_at or self._is_forecast_failed or sizes_mm[1] >= critical.size_mm:
-            # Right at the critical size, there is still an even chance that some life is left.
-            estimate.status, estimate.flags = (
-                "critical",
-                [text for text in estimate.flags if text != flags.NO_GROWTH],
-            )
-            is_just_past = life is not None and sizes_mm[1] >= critical.size_mm
-            self._fill(
-                estimate,
-                sizes_mm,
-                life._replace(p05=0.0, p50=0.0, at_risk=0.0) if life and is_just_past else SPENT,
-            )
+        found = accounts.findings(critical.size_mm)
+        if proof.findings:
+            found += [text for text in proof.findings if text not in found]
+        if proof.lead and proof.lead.looks[-1].sighting().size_mm >= critical.size_mm:
+            found.append(findings.CRITICAL_READING)
+        if life and (is_dormant(grid) or accounts.may_be_in_spell()):
+            found.append(findings.SLOW_SPELL)
         moments, per_m = grid.moments, grid.model.user_per_m
-        estimate.m_mean, estimate.m_sd = moments.m, math.sqrt(moments.m_variance)
-        estimate.log10_c_mean = (moments.offset + per_m * moments.m + grid.model.user_shift) / math.log(10)
-        estimate.log10_c_sd = math.sqrt(moments.ln_c_variance(per_m)) / math.log(10)
+        law = Law(
+            moments.m,
+            math.sqrt(moments.m_variance),
+            (moments.offset + per_m * moments.m + grid.model.user_shift) / _LN_10,
+            math.sqrt(moments.ln_c_variance(per_m)) / _LN_10,
+        )
+        outlook = Outlook(
+            sizes_mm, life, found, True, self.latch.is_set, critical.size_mm, leader.readings, law
+        )
+        if bounds:
+            outlook.bounds = tuple(filter(None, bounds))
+        if life is None or (found and has_misfit(found)):
+            for seen in self._doubting_sightings(accounts):
+                outlook.sizes_mm = sizes_mm = floored(sizes_mm, seen)
+                add_trend(outlook, seen, (self.clock.at(cycle).start, cycle), critical.size_mm, plan)
+        if sizes_mm[1] >= critical.size_mm and (loading := self.clock.working_load(cycle)):
+            collapse_mm = collapse_size_mm(self.model.geometry, loading.peak_mpa, loading.control)
+            outlook.is_guess = self._is_guess(sizes_mm, critical) and not proof.lead
+            found += [findings.NET_SECTION] * (sizes_mm[1] >= collapse_mm and not outlook.is_guess)
+        return outlook
 
-    def _warnings(self, screen: Screen[CrackBelief], critical: CriticalSize) -> list[str]:
-        leader, belief, grid = screen.leader, screen.leader.belief, screen.leader.belief.grid
-        found = [belief.misfit] if belief.misfit else []
-        if not found and grid.model.is_exact and belief.strain > _TOO_STRAINED_TO_BE_EXACT:
-            found.append(flags.TOO_EXACT)
-        biases = {slot: grid.variable(slot) for slot in range(at.FIRST_BIAS, len(grid.sds))}
-        if (
-            biases
-            and not found
-            and any(abs(mean) > _WILD_BIAS_SD * grid.sds[slot] for slot, (mean, _) in biases.items())
-        ):
-            found.append(flags.WILD_BIAS)
-        if belief.noise_factors and (last := sightings(grid.steps)[-1]).sd_mm > _USELESS_NOISE * last.size_mm:
-            found.append(flags.SCATTERED)
-        if any(set(rival.believed) & set(leader.set_aside) for rival in screen.rivals):
-            found.append(flags.OUTLIER_ALLOWED_FOR)
-        elif leader.suspects:
-            found.append(flags.OUTLIER)
-        if any(look.sighting().size_mm >= critical.size_mm for look in (*leader.suspects, *leader.disputes)):
-            found.append(flags.CRITICAL_READING)
-        found += screen.standing_flags()
-        for number, factor in belief.noise_factors:
-            found.append(flags.noisy(self.filter.sensor_name(number) or "a sensor", factor))
-        if grid.pressed_ends and not grid.model.frees_prior:
-            found += [flags.prior_edge(*edge) for edge in grid.pressed_ends]
-        if biases and leader.readings >= _READINGS_TO_JUDGE_BIAS and _is_bias_unidentified(grid, biases):
-            found.append(flags.BIAS_UNKNOWN)
-        low_mm, high_mm = grid.model.trusted_mm
-        if not low_mm <= math.exp(grid.moments.x) <= high_mm:
-            found.append(flags.outside_geometry(low_mm, high_mm))
-        return found
+    @staticmethod
+    def _doubting_sightings(accounts: Accounts) -> tuple[list[Sighting], ...]:
+        screen = accounts.screen
+        return sightings(screen.leader.belief.grid.steps), screen.outvoted(), screen.rising()
 
-    def _fill(self, estimate: Estimate, sizes_mm: Sizes, life: Life | None) -> None:
-        estimate.crack_mm_p05, estimate.crack_mm_p50, estimate.crack_mm_p95 = sizes_mm
-        if life is None:
-            estimate.flags.append(flags.NO_GROWTH)
-            return
-        estimate.rul_p05, estimate.rul_p50, estimate.rul_p95, estimate.next_inspection, probability = life
-        if self.config.planning.horizon_cycles is not None:
-            estimate.failure_probability = probability
-
-
-def _is_bias_unidentified(grid: Grid, biases: dict[int, tuple[float, float]]) -> bool:
-    slots = {int(slot) for slot in grid.steps["slot"][grid.steps["kind"] != at.MISS]}
-    return all(slot and biases[slot][1] > _BIAS_LEARNT_BELOW * grid.sds[slot] for slot in slots)
+    def _held_lives(
+        self, hold: Hold, cycle: float, critical: CriticalSize, plan: PlanningSection
+    ) -> list[Life | None]:
+        """What a mark's belief has left, under the loads that have run since."""
+        mark, (start, loading) = hold.mark, self.clock.at(cycle)
+        grid = mark.belief[0].belief.grid
+        if mark.life and start < max(mark.cycle, 1e-9) and not (loading.has_order and hold.share < 1):
+            lives: list[Life | None] = [mark.life, *(mark.bounds if hold.is_whole else ())]
+        elif hold.share == 1:
+            return [self.ahead(grid, cycle, critical, plan)[1]]
+        else:
+            lives = [remaining_life(grid, self.clock, cycle, critical, plan)]
+        return [life and life.run_down(hold.share * (cycle - mark.cycle)) for life in lives]

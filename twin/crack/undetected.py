@@ -16,13 +16,14 @@ from sensors.reading import Pod
 from twin.config import Config
 from twin.config.crack import InitialFlawSection, PlanningSection
 from twin.config.population import InitiationSection
-from twin.crack import flags
-from twin.crack.life import CriticalSize, Life, in_block_order
+from twin.crack.life import CriticalSize, in_block_order
 from twin.crack.model import CrackModel, crack_model
 from twin.crack.prior_draws import PERCENTILES, prior_draws, weighted_life, weighted_quantiles
 from twin.fracture.growth_law import without_threshold
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.loading import Loading, ln_drive
+from twin.verdict import findings
+from twin.verdict.life import Life
 
 SMALLEST_UNSEEN_MM = 0.01
 _DRAWS = 4096
@@ -33,7 +34,7 @@ _FEWEST_SURVIVING_DRAWS = 20
 class Unseen(NamedTuple):
     sizes_mm: tuple[float, float, float]
     life: Life | None
-    flag: str = flags.NO_CRACK
+    flag: str = findings.NO_CRACK
 
 
 def _miss_chance(x: np.ndarray, pod: Pod) -> np.ndarray:
@@ -63,7 +64,7 @@ class UndetectedCrack:
         if wait is None:
             return found
         sizes_mm = found.sizes_mm if found else (0.0, 0.0, 0.0)
-        return Unseen(sizes_mm, self._by_waiting(wait, clock, cycle, critical), flags.NO_CRACK_FROM_TESTS)
+        return Unseen(sizes_mm, self._by_waiting(wait, clock, cycle, critical), findings.NO_CRACK_FROM_TESTS)
 
     def _by_waiting(
         self, wait: InitiationSection, clock: LoadClock, cycle: float, critical: CriticalSize
@@ -106,7 +107,7 @@ class UndetectedCrack:
         given = self.config.planning, self.model, critical
         if flaw and self._flaw_weights.sum() >= _FEWEST_SURVIVING_DRAWS:
             x, weights = self._flaw_x(flaw, clock, cycle), self._flaw_weights.astype(float)
-            return _described(*given, x, weights, clock, cycle)._replace(flag=flags.NO_CRACK_FROM_FLAW)
+            return _described(*given, x, weights, clock, cycle)._replace(flag=findings.NO_CRACK_FROM_FLAW)
         if not self._looks:
             return None
         if list(self._looks.values()) == [cycle] and not loading.has_order:

@@ -10,10 +10,10 @@ from sensors.errors import InputError
 from twin.crack.forecast import future_sizes_mm, past_sizes_mm, sizes_before_detection_mm
 from twin.crack.grid import Grid
 from twin.crack.rate_view import rate_view
-from twin.crack.safety_net import Sizes
 from twin.crack.sites import SiteTracks
 from twin.crack.track import CrackTrack
 from twin.fracture.loading import Loading
+from twin.verdict.outlook import Sizes
 
 _SIZE_FIELDS = ("crack_mm_p05", "crack_mm_p50", "crack_mm_p95")
 _ROUNDED_DOWN_AT_MOST = 0.97
@@ -124,7 +124,7 @@ def details(track: CrackTrack, cycle: float) -> dict[str, Any]:
 
 def _fan(track: CrackTrack, grid: Grid, now: float) -> dict[str, list[float]] | None:
     critical = track.critical(now)
-    life = track.outlook(grid, now, critical)[1]
+    life = track.ahead(grid, now, critical, track.config.planning)[1]
     if life is None or life.p95 <= 0:
         return None
     # Growth quickens towards the end, so points crowd in ahead of each percentile's failure.

@@ -99,7 +99,8 @@ class LoadClock:
         return len(self.segments) > 1 or bool(self._overloads)
 
     def at(self, cycle: float) -> Segment:
-        return self.segments[self._index(cycle)]
+        last = self.segments[-1]
+        return last if cycle >= last.start else self.segments[self._index(cycle)]
 
     def working_load(self, cycle: float) -> Loading | None:
         """The load at this cycle, or if the rig is at rest, the one that it last ran under."""
@@ -107,6 +108,10 @@ class LoadClock:
             if self.segments[index].loading.peak_mpa > 0:
                 return self.segments[index].loading
         return None
+
+    def last_run(self, cycle: float) -> Loading:
+        """The working load just before this cycle. One that was set for this very cycle has not run yet."""
+        return self.working_load(math.nextafter(cycle, -math.inf)) or self.segments[0].loading
 
     def last_fall(self, cycle: float) -> Fall | None:
         """The latest time, up to this cycle, that a load well above the present one ended."""
@@ -134,6 +139,9 @@ class LoadClock:
 
     def between(self, start: float, end: float) -> list[tuple[Loading, float]]:
         """Each load that ran, in order, with its count. Blocks come in the shares in which they fell."""
+        began, loading = self.segments[-1]
+        if began <= start < end and not loading.has_order:
+            return [(loading, end - start)]
         found = []
         for index in range(self._index(start), self._index(end) + 1):
             began, loading = self.segments[index]
@@ -159,6 +167,8 @@ class LoadClock:
         return BlockTimetable(cycles, growth * (cycles[-1] / growth[-1]), (cycle - start) % cycles[-1])
 
     def _index(self, cycle: float) -> int:
+        if cycle >= self.segments[-1].start:
+            return len(self.segments) - 1
         return max(bisect.bisect_right(self.segments, cycle, key=_START) - 1, 0)
 
     def _stress_scale(self, control: KControl | None, size_mm: float) -> float:

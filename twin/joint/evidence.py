@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sensors.look import Look, Sighting
 from sensors.reading import Pod
-from twin.crack.safety_net import Sighting
-from twin.crack.screening import Look
 
 MOST_KNOTS = 10
 _MOST_KINDS_OF_LOOK = 3

@@ -44,11 +44,6 @@ class Damage(NamedTuple):
     linked: np.ndarray
     has_failed: bool
 
-    def without(self, tip: int, leads: bool) -> "Damage":
-        """News of one tip undoes its own ligament; or, if the rest followed from that one, everything."""
-        is_kept = np.arange(len(self.linked)) != (tip - 1) // 2
-        return Damage(self.linked & is_kept & (not leads), self.has_failed and not leads)
-
 
 def _broken(row: Row, sizes_mm: np.ndarray, linked: np.ndarray) -> np.ndarray:
     """These draws with the two cracks of each broken ligament stretched until they meet."""

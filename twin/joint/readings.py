@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from twin.crack.screening import Account, Look, Rival, Trial
+from sensors.look import Look
+from twin.crack.screening import Account, Rival, Trial
 from twin.fracture.row import Row
 from twin.joint.evidence import Knot, Moment, SiteRecord
 

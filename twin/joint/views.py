@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from twin.config.crack import PlanningSection
-from twin.estimate import Estimate
 from twin.fracture.row import Row
 from twin.fracture.sites import site_name
 from twin.joint.evidence import SiteRecord
 from twin.joint.futures import Futures
+from twin.verdict.life import Life
 
 _NAMES = ("p05", "p50", "p95")
 _LONGEST_CYCLES = 1e18
@@ -35,28 +35,28 @@ def _lives(ahead: Futures) -> tuple[np.ndarray, np.ndarray | None]:
     return ahead.life, None if has_linked(ahead) else ahead.linkup
 
 
-def fill_lives(estimate: Estimate, ahead: Futures, planning: PlanningSection) -> None:
-    life, linkup = _lives(ahead)
-    estimate.rul_p05, estimate.rul_p50, estimate.rul_p95 = low, median, _ = percentiles(life)
-    if linkup is not None:
-        estimate.linkup_p05, estimate.linkup_p50, estimate.linkup_p95 = percentiles(linkup)
-    estimate.next_inspection = float(
-        np.quantile(life.clip(max=_LONGEST_CYCLES), planning.risk, method="weibull")
-    )
-    if planning.risk < 0.05 and low > 0:
+def linkup_cycles(ahead: Futures) -> tuple[float, float, float] | None:
+    return None if has_linked(ahead) else percentiles(ahead.linkup)
+
+
+def life(ahead: Futures, plan: PlanningSection) -> Life:
+    lives, horizon = ahead.life.clip(max=_LONGEST_CYCLES), plan.horizon_cycles or 0.0
+    low, median, high = percentiles(lives)
+    at_risk = float(np.quantile(lives, plan.risk, method="weibull"))
+    if plan.risk < 0.05 and low > 0:
         # The draws give out near 1%: carry the lower tail on as a lognormal.
-        tail = median * (low / median) ** float(ndtri(planning.risk) / ndtri(0.05))
-        estimate.next_inspection = min(estimate.next_inspection, tail)
-    if planning.horizon_cycles is not None:
-        estimate.failure_probability = float(
-            ((life <= planning.horizon_cycles).sum() + 0.5) / (len(life) + 1)
-        )
+        at_risk = min(at_risk, median * (low / median) ** float(ndtri(plan.risk) / ndtri(0.05)))
+    chance = float(((lives <= horizon).sum() + 0.5) / (len(lives) + 1))
+    found = Life(low, median, high, at_risk, chance, plan.risk, 0.0)
+    return found._replace(
+        failure_probability=found.chance(horizon) if horizon < low else chance, horizon=horizon
+    )
 
 
 def details(row: Row, records: list[SiteRecord], ahead: Futures, is_loaded: bool) -> dict[str, Any]:
     centres_mm = [row.first_centre_mm + hole * row.pitch_mm for hole in range(row.holes)]
     sites = range(len(records))[row.sites]
-    life, linkup = _lives(ahead) if is_loaded else (None, None)
+    lives, linkup = _lives(ahead) if is_loaded else (None, None)
     return {
         "width_mm": row.width_mm,
         "hole_diameter_mm": 2 * row.radius_mm,
@@ -83,7 +83,7 @@ def details(row: Row, records: list[SiteRecord], ahead: Futures, is_loaded: bool
             for x_mm, chance in zip(centres_mm[:-1], ahead.linked.mean(axis=0).tolist(), strict=True)
         ],
         "linkup": None if linkup is None else _band(linkup),
-        "rul": None if life is None else _band(life),
+        "rul": None if lives is None else _band(lives),
     }
 
 

@@ -18,7 +18,7 @@ AT_REST = Spectrum((0.0,), (0.0,), (1.0,))
 
 _DETECTION_SDS = 4.0
 # Frames follow each other too closely for their errors to be new, so few of them become readings.
-_GROWTH_BETWEEN_READINGS = 1.15
+GROWTH_BETWEEN_READINGS = 1.15
 _AGEING_BETWEEN_READINGS = 2.0
 _FIRST_READING_S = 60.0
 _DRIFT_INFLATION = 2.0  # a thermal drift outlasts about four readings
@@ -73,12 +73,13 @@ class DropSensor:
     _due_s: float = _FIRST_READING_S
     _largest_mm: float = 0.0
 
-    def read(self, drop: float, mode: Mode, running_s: float) -> Reading | None:
+    def read(self, drop: float, mode: Mode, running_s: float, is_wanted: bool = False) -> Reading | None:
         reading, age_s = drop_reading(self.table, drop, mode), running_s - self.since_s
         if not reading.usable:
             return reading
         size_mm = reading.size_mm or 0.0
-        if age_s < self._due_s - 1e-6 and size_mm <= _GROWTH_BETWEEN_READINGS * self._largest_mm:
+        is_due = is_wanted or age_s >= self._due_s - 1e-6
+        if not is_due and size_mm <= GROWTH_BETWEEN_READINGS * self._largest_mm:
             return None
         self._due_s = max(_AGEING_BETWEEN_READINGS * age_s, _FIRST_READING_S)
         self._largest_mm = max(size_mm, self._largest_mm)

@@ -18,7 +18,6 @@ from sensors.messages import (
 )
 from twin.asset import AssetTwin
 from twin.config import Config, parse_config
-from twin.crack import flags
 from twin.crack.filter import PLAUSIBLE_JUMP_X, CrackBelief, CrackFilter
 from twin.crack.grid import Grid
 from twin.crack.history import sightings
@@ -27,6 +26,7 @@ from twin.crack.screening import Account
 from twin.studies.campaign import feed_all
 from twin.studies.population.initiation import Wait
 from twin.studies.population.specimen import Specimen
+from twin.verdict import findings
 
 Histories = Mapping[str, Sequence[Message]]
 LAMB_MESSAGES = (LambMessage, LambWaveformMessage)
@@ -89,7 +89,7 @@ def _screened(asset: str, judge: CrackFilter, account: Account[CrackBelief], wai
         for name, (number, _) in judge.sensors.items()
         if number in lengths
     }
-    strains = belief.misfit == flags.UNEXPLAINED or any(name == "C" for name, _ in grid.pressed_ends)
+    strains = belief.misfit == findings.UNEXPLAINED or any(name == "C" for name, _ in grid.pressed_ends)
     if specimen := Specimen.of(judge, grid):
         # Whether to widen a sensor's noise is the population's to say, and screening's factors only a start.
         for number, factor in belief.noise_factors:

@@ -10,13 +10,9 @@ from twin.asset import AssetTwin
 from twin.crack.sites import SiteTracks
 from twin.estimate import Estimate
 from twin.feeding import respond
-from twin.fracture.sites import site_index, site_name
 from twin.studies.what_if import copy_of, ratio_doubts
+from twin.verdict.findings import SURPRISES
 
-_SURPRISES = {
-    *("outlier", "earlier_outlier", "jump", "misfit", "missed", "false_call", "unconfirmed", "early_crack"),
-    *("critical_reading", "doubtful_cycle", "linked", "geometry_range", "load_conflict"),
-}
 # Wide, since someone who is asked at every tenth reading stops looking.
 _INTERVALS, _NOISE_SDS = 2.0, 3.0
 
@@ -37,30 +33,13 @@ def try_message(twin: AssetTwin, message: Message) -> dict[str, Any]:
     )
     expected_mm = None
     if before and isinstance(message, OpticalMessage):
-        expected_mm = _expected_mm(counted, message)
+        expected_mm = list(counted.cracks.sizes_at(message.cycle, message.site) or ()) or None
     return {
         "before": before and before.as_dict(),
         "after": after and after.as_dict(),
         "expected_mm": expected_mm,
         "doubts": _doubts(twin, message, before, after, expected_mm) if after else [],
     }
-
-
-def _expected_mm(twin: AssetTwin, message: OpticalMessage) -> list[float] | None:
-    """None until a crack has been seen there."""
-    if isinstance(twin.cracks, SiteTracks):
-        track = twin.cracks.tracks.get(message.site)
-        estimate = track.estimate_at(message.cycle) if track else None
-    elif message.site and twin.config.joint:
-        site = site_name(site_index(message.site, twin.config.joint.holes))
-        is_seen = any(crack["site"] == site and crack["seen"] for crack in twin.cracks.details()["cracks"])
-        estimate = twin.cracks.estimate(site, message.cycle) if is_seen else None
-    else:
-        estimate = None
-    if estimate is None or estimate.status == "no_crack":
-        return None
-    sizes_mm = estimate.crack_mm_p05, estimate.crack_mm_p50, estimate.crack_mm_p95
-    return [size_mm for size_mm in sizes_mm if size_mm is not None] or None
 
 
 def _doubts(
@@ -74,7 +53,7 @@ def _doubts(
     doubts = [
         text.partition(": ")[2]
         for text in after.flags
-        if flag_code(text) in _SURPRISES and text not in standing
+        if flag_code(text) in SURPRISES and text not in standing
     ]
     if expected_mm and after.reading_mm:
         low, median, high = expected_mm

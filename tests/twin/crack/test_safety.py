@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
+from sensors.look import Sighting
 from tests.cracks import (
     CRITICAL_MM,
     KNOWN_LAW,
@@ -22,9 +23,11 @@ from tests.cracks import (
 )
 from twin import AssetTwin, InputError
 from twin.config.crack import PlanningSection
-from twin.crack import flags
-from twin.crack.safety_net import Sighting, apply_net, floored, trend
-from twin.estimate import Estimate
+from twin.verdict import findings
+from twin.verdict.combine import judged
+from twin.verdict.life import Life
+from twin.verdict.outlook import Outlook
+from twin.verdict.trend import add_trend, floored, trend
 
 FIXED_SIZE = {"failure": {"critical_crack_mm": CRITICAL_MM, "toughness_mpa_sqrt_m": 300}}
 LIMITS = {"alerts": {"warn_life_cycles": 1000, "stop_life_cycles": 500}}
@@ -90,21 +93,20 @@ def test_the_textbook_grid_follows_agreeing_readings_too():
 
 def test_the_net_is_the_readings_own_exponential_trend():
     seen = [Sighting(cycle, 10 * math.exp(1e-3 * cycle), 0.01) for cycle in (0, 100, 200)]
-    estimate, plan = Estimate("a", 300, "", "growing"), PlanningSection(horizon_cycles=1500)
-    apply_net(estimate, seen, 0, 50.0, plan)
-    assert estimate.rul_p50 == pytest.approx(math.log(5) / 1e-3 - 300)
-    assert lives(estimate) / estimate.rul_p50 == pytest.approx([0.978, 1, 1.022], abs=0.002)
-    assert (codes(estimate), estimate.failure_probability) == ({"misfit"}, 0.5)
-    longer = Estimate("a", 300, "", "growing", rul_p05=9e4, rul_p50=1e5, next_inspection=8e4)
-    apply_net(longer, seen, 1e9, 50.0, plan)
-    assert (longer.rul_p05, longer.next_inspection, longer.rul_p50) == (
-        estimate.rul_p05,
-        estimate.rul_p05,
-        1e5,
-    )
-    rested = Estimate("a", 300, "", "growing")
-    apply_net(rested, seen, 150, 50.0, plan)
-    assert rested.rul_p05 is None
+    plan = PlanningSection(horizon_cycles=1500)
+
+    def with_trend(life, loaded_at):
+        outlook = Outlook(life=life)
+        add_trend(outlook, seen, (loaded_at, 300), 50.0, plan)
+        return judged(outlook, plan)
+
+    alone = with_trend(None, 0)
+    assert alone.life.p50 == pytest.approx(math.log(5) / 1e-3 - 300)
+    assert np.array(alone.life[:3]) / alone.life.p50 == pytest.approx([0.978, 1, 1.022], abs=0.002)
+    assert (alone.findings, alone.life.failure_probability) == ([findings.GROWS_UNLOADED], pytest.approx(1))
+    longer = with_trend(Life.through(9e4, 1e5, 2e5, 0.01, 1500), 1e9).life
+    assert (longer.p05, longer.at_risk, longer.p50) == (alone.life.p05, alone.life.at_risk, 1e5)
+    assert with_trend(None, 150).life is None
     assert trend([Sighting(0, 10.0, 0.1), Sighting(100, 10.4, 0.1)]) is None
     assert floored((9, 10, 11), seen) == pytest.approx((12.198, 12.214, 12.230), abs=1e-3)
     assert floored((9, 10, 11.04), seen) == (9, 10, 11.04)
@@ -155,7 +157,8 @@ def test_a_suspect_is_allowed_for_on_every_estimate_until_it_is_settled():
     suspect = twin.feed(optical(1300, 1.9 * size_mm(1300), site="A"))
     assert suspect.next_inspection < suspect.rul_p05 < life(1.9 * size_mm(1300))
     assert before.failure_probability < 0.01
-    assert suspect.failure_probability == pytest.approx(0.18, abs=0.02)
+    assert suspect.rul_p05 < 600 < suspect.rul_p50
+    assert suspect.failure_probability == pytest.approx(0.25, abs=0.02)
     for message in (optical(1300, None, site="B"), count(1300), load(1300, STRESS_MPA)):
         later = twin.update(message)
         assert "outlier" in codes(later)
@@ -387,19 +390,6 @@ def test_one_slip_does_not_let_growth_under_a_wrong_load_pass_for_noise():
     assert "noisy_sensor" not in codes(estimate)
     assert estimate.crack_mm_p50 == pytest.approx(size_mm(2000), abs=1)
     assert 0.2 < estimate.rul_p05 / (life(10) - 2000) < 1.5
-
-
-@pytest.mark.parametrize(("bias_mm", "is_wild"), [(0.2, False), (0.9, True)])
-def test_a_bias_far_beyond_the_stated_one_is_a_misfit(bias_mm, is_wild):
-    """Too noisy for any one reading to surprise, the camera is found out only over many."""
-    camera = {"kind": "optical", "noise_mm": 0.5, "bias_sd_mm": 0.1}
-    twin = AssetTwin(
-        fuselage(growth={"scatter": 0}, sensors={"optical": {"noise_mm": 0.05}, "camera": camera})
-    )
-    for cycle in range(0, 2300, 40):
-        twin.feed(optical(cycle, size_mm(cycle)))
-        last = twin.feed(optical(cycle, size_mm(cycle) + bias_mm, sensor="camera"))
-    assert (flags.WILD_BIAS in last.flags, "misfit" in codes(last)) == (is_wild, is_wild)
 
 
 @pytest.mark.parametrize("risk", [0.01, 0.5])

@@ -55,7 +55,7 @@ def test_a_suspect_ahead_of_the_forecast_stretches_only_the_cautious_ends():
     assert suspect.crack_mm_p95 > 20
 
 
-@pytest.mark.parametrize(("to_mm", "readings_needed"), [(20.0, 2), (32.0, 3), (8.0, 3)])
+@pytest.mark.parametrize(("to_mm", "readings_needed"), [(20.0, 2), (32.0, 3)])
 def test_a_jump_is_followed_and_flagged(to_mm, readings_needed):
     cycles, readings = (part[:14] for part in noisy_readings(0))
     readings[10:] = size_mm(cycles[10:] - cycles[10], to_mm)

@@ -1,6 +1,10 @@
+import math
+
 import numpy as np
 import pytest
 
+from tests.cracks import KNOWN_LAW, STRESS_MPA, TRUE_C, TRUE_M, fuselage, optical
+from twin import AssetTwin
 from twin.config.crack import GeometrySection, GrowthSection
 from twin.fracture.driving_force import DrivingForce
 from twin.fracture.load_clock import LoadClock
@@ -77,3 +81,32 @@ def test_each_intervals_mix_of_blocks_has_its_own_rate():
         expected = counts @ (k_ranges**m / (np.array([0.9, 0.5]) * kc - k_ranges))
         ln_rates = force.ln_rates(np.array([size_mm]), mix, np.array([m]), growth)
         assert cycles * np.exp(ln_rates.item()) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("form", ["level", "start", "switching"])
+def test_many_k_control_loads_take_bounded_room_and_grow_the_crack_as_their_sum(form):
+    twin, crack_mm = AssetTwin(fuselage(**KNOWN_LAW)), 10.0
+    twin.feed(optical(0, crack_mm))
+    for step in range(300):
+        k_range = 10 + 2 * math.sin(step)
+        load = {"delta_k_mpa_sqrt_m": k_range} | ({"k_from_mm": 5 + step / 100} if form == "start" else {})
+        if form == "switching" and step % 2:
+            load = {"stress_range_mpa": k_range / math.sqrt(math.pi * crack_mm / 1000)}
+        twin.feed({"kind": "load", "cycle": step, **load})
+        crack_mm += 1000 * TRUE_C * k_range**TRUE_M
+    assert len(twin.clock.segments) <= 64
+    assert twin.feed({"kind": "count", "cycle": 300}).crack_mm_p50 - 10 == pytest.approx(
+        crack_mm - 10, rel=0.03
+    )
+
+
+def test_a_fall_in_load_is_judged_by_the_stress_that_the_part_feels():
+    twin = AssetTwin(fuselage())
+    twin.feed(optical(0, 10.0))
+    k_range = STRESS_MPA * math.sqrt(math.pi * 0.01)
+    twin.feed({"kind": "load", "cycle": 1, "delta_k_mpa_sqrt_m": k_range})
+    assert twin.clock.last_fall(1) is None
+    twin.feed({"kind": "overload", "cycle": 2, "delta_k_mpa_sqrt_m": 1.5 * k_range})
+    assert twin.clock.last_fall(2) == pytest.approx((2, 1.5 * STRESS_MPA), rel=0.01)
+    twin.feed({"kind": "load", "cycle": 3, "stress_range_mpa": STRESS_MPA / 2})
+    assert twin.clock.last_fall(3) == pytest.approx((3, STRESS_MPA), rel=0.01)

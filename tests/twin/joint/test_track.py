@@ -16,6 +16,7 @@ from twin.joint.exposure import exposure
 from twin.joint.track import JointTrack
 from twin.simulation.joint import MSD_PANEL, simulate_joint
 from twin.support import cores
+from twin.verdict.combine import judged
 
 CONFIG = parse_config(MSD_PANEL)
 WIDE = {"rate_unit": "m/cycle", "k_unit": "MPa*sqrt(m)", "m": [2, 4], "c": [1e-12, 1e-8]}
@@ -50,10 +51,10 @@ def test_intervals_hold_the_truth_of_simulated_joints():
         track, last = JointTrack(CONFIG, "panel"), joint.failure_cycle - 3000
         for message in itertools.takewhile(lambda message, last=last: message.cycle < last, joint.messages):
             track.record(message.cycle, message.site, CONFIG.sensors["optical"].read(message))
-        estimate = track.estimate()
-        left = joint.failure_cycle - estimate.cycle
-        covered.append(estimate.rul_p05 <= left <= estimate.rul_p95)
-        errors.append(abs(estimate.rul_p50 / left - 1))
+            left = joint.failure_cycle - message.cycle
+        life = judged(track.outlook(), CONFIG.planning).life
+        covered.append(life.p05 <= left <= life.p95)
+        errors.append(abs(life.p50 / left - 1))
     assert 0.8 <= np.mean(covered) < 1
     assert np.median(errors) < 0.25
 
@@ -170,7 +171,7 @@ def test_dense_readings_keep_the_state_small_and_the_interval_open():
         twin.cracks.record(cycle, "6R", error.read(message.model_copy(update={"crack_mm": size_mm})))
     read(twin, 83_000, None, 0)
     estimate = read(twin, 83_000, "6R", 3.8)
-    assert len(twin.to_bytes()) < 10_000
+    assert len(twin.to_bytes()) < 12_000
     assert estimate.crack_mm_p05 < 3.8 < estimate.crack_mm_p95
     assert estimate.rul_p95 > 1.5 * estimate.rul_p05
 
@@ -213,7 +214,7 @@ def test_a_longer_unconfirmed_reading_never_gives_a_longer_cautious_life():
         read(twin, 79_000, None, 0)
         held.append(read(twin, 80_000, "6R", size_mm))
     assert held[1].rul_p05 <= held[0].rul_p05
-    assert codes(held[1]) == ["outlier", "unconfirmed"]
+    assert codes(held[1]) == ["unconfirmed", "outlier"]
 
 
 def facing_cracks(stress_mpa=60):

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from sensors.messages import message_json
 from sensors.mqtt.payloads import decode_payload
-from tests.twin.service import mishaps, rigs
+from tests.specimens import Specimen
+from tests.twin.service import rigs
 from twin.config import parse_config
 from twin.simulation.joint import MSD_PANEL, simulate_joint
 from twin.simulation.shaker import RIVET_SHAKER, rivet_messages
@@ -24,7 +25,7 @@ def joint(seed):
 
 def several_sites(seed):
     chance = random.Random(seed)
-    panels = {site: mishaps.Panel(chance) for site in "xyz"}
+    panels = {site: Specimen(chance) for site in "xyz"}
     gap, rows = round(min(panel.life for panel in panels.values()) / chance.uniform(8, 14)), []
     while all(panel.share_used < 1 for panel in panels.values()):
         cycle = len(rows) // 3 * gap
@@ -69,6 +70,15 @@ def blind_sensor(rows, at, _):
     return rows[:at] + [row | blind(row) for row in rows[at:]]
 
 
+def stuck_sensor(rows, at, _):
+    """Each site's reading stays what it last was. A shaker's blocks are left alone."""
+    last = {row.get("site"): row["crack_mm"] for row in rows[:at] if "crack_mm" in row}
+    return rows[:at] + [
+        row | {"crack_mm": last.setdefault(row.get("site"), row["crack_mm"])} if "crack_mm" in row else row
+        for row in rows[at:]
+    ]
+
+
 def unreadable(rows, at, _):
     return rows[:at] + [row | {_clock(row): "n/a"} for row in rows[at:]]
 
@@ -90,6 +100,7 @@ MISHAPS = (
     mistyped_cycle,
     repair_far_ahead,
     blind_sensor,
+    stuck_sensor,
     unreadable,
     late_and_repeated,
 )

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.twin.service import mishaps, other_rigs
+from benchmarks.safety import life_scores
+from tests.twin.service import mishaps, other_rigs, rigs
 
 
 @pytest.mark.parametrize("first_seed", [0, 10, 20])
@@ -14,6 +15,7 @@ def test_a_stop_or_a_doubt_is_active_before_the_part_breaks(first_seed):
     assert [story.seed for story in stories if not story.is_replayed_exactly] == []
     # Doubt alone must not be what passes this test.
     assert sum("stop_rig" in story.alerts for story in stories) >= 5
+    assert life_scores(stories)["by half, unwarned"] < 0.05
 
 
 @pytest.mark.parametrize(
@@ -23,6 +25,7 @@ def test_a_stop_or_a_doubt_is_active_before_the_part_breaks(first_seed):
         *((other_rigs.shaker, mishap) for mishap in other_rigs.MISHAPS[:2]),
         (other_rigs.shaker, other_rigs.blind_sensor),
         (other_rigs.joint, other_rigs.blind_sensor),
+        (other_rigs.joint, other_rigs.stuck_sensor),
         (other_rigs.joint, other_rigs.counter_reset),
     ],
 )
@@ -33,11 +36,14 @@ def test_so_it_is_for_several_sites_shakers_and_joints(rig, mishap):
     assert alerts & {"stop_rig", *mishaps.DO_NOT_TRUST}
 
 
-def test_healthy_tests_raise_no_false_alarm():
-    alarms = {seed: mishaps.false_alarms(*mishaps.healthy_test(seed)) for seed in range(30)}
-    assert sum(map(bool, alarms.values())) <= 1, alarms
+def test_healthy_tests_raise_no_false_alarm_and_keep_a_useful_life():
+    stories = [mishaps.run_healthy(seed) for seed in range(30)]
+    assert sum(bool(story.false_alarms) for story in stories) <= 1
+    scores = life_scores(stories)
+    assert scores["failed before p05"] < 0.05
+    assert 0.6 < scores["p05 / life"] < 0.85
 
 
 def test_a_false_alarm_would_be_counted():
-    rows, life = mishaps.healthy_test(0)
-    assert "stop_rig" in mishaps.false_alarms([rows[0], rows[1] | {"crack_mm": 50.0}], life)
+    rows = [rigs.reading("a", 0, 9.0), rigs.reading("a", 1000, 50.0)]
+    assert "stop_rig" in mishaps.false_alarms(rigs.config_of(alerts=mishaps.HEALTHY_LIMITS), rows, 200_000)

@@ -214,3 +214,46 @@ def test_whatever_was_journalled_replays_to_what_was_stored(bench, run_twin, tmp
         "replay", rigs.config_file(tmp_path, alerts=LIMITS), journal, "--changes", "--format", "jsonl"
     ).rows
     assert rigs.by_asset(replayed) == rigs.stored(bench.state)
+
+
+def test_a_stuck_camera(bench):
+    stuck = [look(cycle, 18.35) for cycle in range(170_000, 270_000, 10_000)]
+    bench.send(*looks(160_000), *stuck[:4])
+    assert "stuck" in bench.alerts["growth_stalled"]
+    assert "stop_rig" not in bench.alerts
+    bench.send(*stuck[4:], note("count", 261_000))
+    assert {"growth_stalled", "stop_rig"} <= bench.alerts.keys()
+    answer = note("confirm", 261_000, answer="real", id="c1")
+    bench.send(answer)
+    assert not bench.alerts.keys() & {"growth_stalled", "stop_rig"}
+    bench.assert_ends_as([*looks(160_000), *stuck, note("count", 261_000), answer])
+    bench.send(note("retract", 261_000, of="c1"))
+    assert {"growth_stalled", "stop_rig"} <= bench.alerts.keys()
+
+
+def test_a_sensor_that_is_zeroed_again(bench):
+    rows = [*looks(160_000), look(170_000, 9.4), look(180_000, 10.5)]
+    bench.send(*rows)
+    assert "'optical'" in bench.alerts["size_fell"]
+    assert bench.estimate["crack_mm_p50"] > 19
+    later = [note("confirm", 180_000, answer="sensor_reset", sensor="optical"), look(200_000, 13.3)]
+    bench.send(*later)
+    assert bench.alerts.keys() <= {"crack_detected", "life_low"}
+    assert bench.estimate["reading_mm"] == pytest.approx(23.3, abs=0.4)
+    bench.assert_ends_as(rows + later)
+
+
+def test_a_higher_ratio_under_paris_law(bench):
+    bench.send(
+        *looks(120_000), note("load", 120_001, stress_range_mpa=40, stress_ratio=0.6), note("count", 125_000)
+    )
+    assert "ratio" in bench.alerts["load_unproven"]
+    bench.send(look(130_000, 15.7), look(150_000, 17.4))
+    assert "load_unproven" not in bench.alerts
+
+
+def test_one_overload(bench):
+    rows = [*looks(160_000), note("overload", 160_001, stress_range_mpa=120), look(170_000, 18.5)]
+    bench.send(*rows)
+    assert bench.alerts.keys() == {"crack_detected"}
+    bench.assert_ends_as(rows)

@@ -5,9 +5,11 @@ import pytest
 
 from benchmarks.shaker_fusion import compare
 from sensors.shaker.resonance import Mode
+from tests.cracks import fuselage
 from twin.asset import AssetTwin
 from twin.config import load_config, parse_config
 from twin.config.shaker import DropTable
+from twin.service.alerting.rules import verdicts
 from twin.shaker.crack_input import DropSensor, drop_reading
 from twin.simulation.shaker import VirtualShaker
 from twin.simulation.shaker_crack import THREE_SENSORS, three_sensor_run
@@ -151,3 +153,20 @@ def test_miners_sum_bounds_every_estimate_until_a_crack_is_seen(examples):
     assert counted.rul_p50 == pytest.approx(280 * block.rul_p50, rel=1e-3)
     assert twin.feed(profile(1e6, 30)).status == "critical"
     assert twin.feed({"kind": "optical", "cycle": 2.8e8 + 1, "crack_mm": None}).status == "critical"
+
+
+def test_a_sound_part_whose_frequency_is_watched_is_never_overdue_for_inspection():
+    table = {"crack_mm": [1, 2, 4, 10], "frequency_drop": [0.0008, 0.0032, 0.0128, 0.08]}
+    shaker = {"cycles_per_s": 250, "stress": {"mpa_per_m_s2": 0.1}, "crack": table}
+    config = fuselage(
+        shaker=shaker,
+        failure={"critical_crack_mm": 10, "toughness_mpa_sqrt_m": 300},
+        prior={"m": [2, 4.5], "c": [1e-13, 1e-8]},
+        alerts={"stop_life_s": 150},
+    )
+    asset, rig = AssetTwin(config), VirtualShaker(seed=0)
+    for _ in range(20):
+        block = rig.block(20, 280, 0.018)
+        estimate = asset.feed(block)
+        assert estimate.rul_p05 > 0
+        assert not any(verdict.trips for _, verdict in verdicts(config, estimate))

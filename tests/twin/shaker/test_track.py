@@ -277,3 +277,34 @@ def test_a_stopped_table_gives_no_life_and_keeps_the_damage():
     assert (stopped.rul_p05, stopped.rul_p50, stopped.rul_p95, stopped.next_inspection) == (None,) * 4
     assert stopped.damage == pytest.approx(stopping.damage)
     assert resumed.rul_p50 == pytest.approx(before.rul_p50, rel=0.5)
+
+
+def falling(drops, seconds=10):
+    """A resonance at 280 Hz, with a curve on which the part would last for hours."""
+    asset = twin(failure_frequency_drop=0.05, sn=CURVE | {"c_mpa": 3 * CURVE["c_mpa"]})
+    samples = record(*((seconds, 280 * (1 - drop), 50) for drop in drops))
+    return asset, play(asset, samples, every(seconds, samples))
+
+
+def test_a_falling_frequency_shortens_the_life_before_it_reaches_the_alerts_level():
+    drops = [0, 0, *(0.002 * 1.25 ** np.arange(15))]
+    end_s = 10 * (2.5 + np.log(0.05 / 0.002) / np.log(1.25))
+    _, found = falling(drops)
+    for estimate in found:
+        if 0.015 < estimate.frequency_drop < 0.02:
+            assert 0.2 < estimate.rul_p05 / (end_s - estimate.elapsed_s) < 1
+            assert "frequency_trend" in codes(estimate)
+    early = [estimate for estimate in found[1:] if estimate.frequency_drop < 0.0045]
+    assert all(estimate.rul_p05 > 1e4 and not estimate.flags for estimate in early)
+    steps = [a.rul_p05 / b.rul_p05 for a, b in itertools.pairwise(found) if a.frequency_drop > 0.01]
+    assert len(steps) > 4
+    assert 1 < min(steps) < max(steps) < 4
+
+
+def test_a_frequency_that_recovers_lengthens_no_life_until_that_is_confirmed():
+    asset, found = falling([0, 0, 0.005, 0.01, 0.015, 0.02, 0.025, 0.03, 0.001, 0.001], seconds=20)
+    assert "size_fell" in codes(found[-1])
+    assert found[-1].rul_p05 < found[-3].rul_p05
+    confirmed = asset.update({"kind": "confirm", "cycle": 0, "answer": "real"})
+    assert "size_fell" not in codes(confirmed)
+    assert confirmed.rul_p05 > 1e4

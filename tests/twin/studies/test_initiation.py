@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from sensors.look import Sighting
 from sensors.messages import parse_message
 from tests.cracks import KNOWN_LAW, STRESS_MPA, codes, fuselage, life, lives, optical, size_mm
 from twin import AssetTwin, calibrate
-from twin.crack.safety_net import Sighting
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.loading import Loading
 from twin.studies.population.initiation import Wait, fit_initiation

@@ -141,7 +141,12 @@ def test_an_overload_early_in_life_retards_and_one_at_the_end_does_not():
         case("nasgro", steady(20, 2), 1),
         case("nasgro", blocks((20, 2, 1), (10, 1, 5)), 1),
         case("walker", {"stress_range_mpa": 0}, 1),
-        case("walker", blocks((400, 10, 1), (100, 10, cycle_kernel.LONGEST_LIFE)), 5, model=WILLENBORG),
+        case(
+            "walker",
+            blocks((400, 10, 1), (100, 10, cycle_kernel.LONGEST_LIFE)),
+            5,
+            model=WILLENBORG | {"yield_mpa": 450},
+        ),
         case("nasgro", {"delta_k_mpa_sqrt_m": 8, "k_gradient_per_mm": -0.08, "k_from_mm": 5}, 5),
     ],
 )

@@ -101,7 +101,7 @@ def _changes(
     is_reading = step.kind != "count" and step.kind not in CHANGES
     if is_reading:
         yield from _fault_changes(config, states, estimate, is_news)
-    for name, verdict in verdicts(config, estimate, is_reading):
+    for name, verdict in verdicts(config, estimate, is_reading, states):
         state = states.get(name, _QUIET)
         if not (verdict.trips or state.active or state.streak):
             continue

@@ -113,7 +113,7 @@ class Reviewer:
         asset.reviewed_key = first_key(self.journal.history(asset).filing.open_test)
         for sort_key, fields, body in self.db.execute(_USED, (asset.name, asset.reviewed_key)):
             asset.reviewed_key, sent = sort_key, from_json(fields)
-            yield Step(sent["kind"], sent.get("site"), Estimate(**from_json(body)) if body else None)
+            yield Step(sent["kind"], sent.get("site"), Estimate.from_dict(from_json(body)) if body else None)
 
     def _critical_reading(self, asset: Progress) -> Note | None:
         """Wherever it is filed: behind a repair or a mistyped count, the newest estimate never sees it."""

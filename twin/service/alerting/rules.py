@@ -1,25 +1,14 @@
 """What one estimate says about each alert. The gap between `trips` and `clears` is the hysteresis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple
 
 from sensors.flags import flag_code
 from twin.config import Config
 from twin.estimate import Estimate
+from twin.verdict.findings import ALERTS, FINDINGS
 
-FROM_ESTIMATES = {
-    "crack_detected": "info",
-    "life_low": "warning",
-    "stop_rig": "stop",
-    "link_up": "warning",
-    "inspection_overdue": "warning",
-    "frequency_drop": "warning",
-    "model_misfit": "warning",
-    "load_conflict": "warning",
-    "doubtful_cycle": "warning",
-    "sensor_fault": "warning",
-    "unset_clock": "warning",
-}
+FROM_ESTIMATES = ALERTS
 SEVERITY = FROM_ESTIMATES | dict.fromkeys(
     ("cycle_fell", "readings_behind", "retraction_failed", "messages_refused", "sensor_silent"), "warning"
 )
@@ -27,12 +16,13 @@ SEVERITY["setup_in_doubt"] = "warning"
 # These count readings in a row, so a reading counts even if a count or a load has overtaken it.
 BY_STREAK = frozenset({"crack_detected", "model_misfit", "unset_clock"})
 # The twin holds these flags until they are settled, so each alert simply follows its flag.
-_HELD_FLAGS = {
-    "link_up": "linked",
-    "inspection_overdue": "inspection_overdue",
-    "load_conflict": "load_conflict",
-    "doubtful_cycle": "doubtful_cycle",
+_WITH_OWN_RULES = ("model_misfit", "sensor_fault", "stop_rig", "frequency_drop", "unset_clock")
+_ALERT_OF = {
+    code: item.alert for code, item in FINDINGS.items() if item.alert and item.alert not in _WITH_OWN_RULES
 }
+_FOLLOWERS = tuple(dict.fromkeys(_ALERT_OF.values()))
+# A prior whose 95th percentile is this many times its median stops a rig only if that too is under the limit.
+_WIDE_PRIOR = 15.0
 
 
 class Verdict(NamedTuple):
@@ -58,7 +48,10 @@ def is_critical_reading(config: Config, estimate: Estimate | None) -> bool:
     return bool(limit_mm and estimate.reading_mm >= limit_mm)
 
 
-def verdicts(config: Config, estimate: Estimate, is_reading: bool = True) -> Iterator[tuple[str, Verdict]]:
+def verdicts(
+    config: Config, estimate: Estimate, is_reading: bool = True, stirred: Container[str] = ALERTS
+) -> Iterator[tuple[str, Verdict]]:
+    """An alert that only follows a flag is left out while it has no flag, unless it is in `stirred`."""
     rules, flags = config.alerts, {flag_code(text): text for text in estimate.flags}
     cracked = estimate.status != "no_crack"
     yield (
@@ -69,8 +62,10 @@ def verdicts(config: Config, estimate: Estimate, is_reading: bool = True) -> Ite
     stop = _limit(config, estimate, rules.stop_life_cycles, rules.stop_life_s)
     yield "life_low", _life(config, estimate, flags, warning)
     yield "stop_rig", _stop(config, estimate, flags, stop)
-    for name, code in _HELD_FLAGS.items():
-        yield name, Verdict(flags[code], False) if code in flags else _ALL_CLEAR
+    raised = {_ALERT_OF[code]: text for code, text in flags.items() if code in _ALERT_OF}
+    for name in _FOLLOWERS:
+        if name in raised or name in stirred:
+            yield name, Verdict(raised[name], False) if name in raised else _ALL_CLEAR
     misfit = flags.get("misfit", "")
     yield "model_misfit", Verdict(misfit, not misfit, rules.flagged_after, rules.clear_after)
     if is_reading or "unset_clock" in flags:
@@ -95,18 +90,22 @@ def _limit(config: Config, estimate: Estimate, cycles: float | None, seconds: fl
     return max(seconds or 0.0, cycles / rate if cycles and rate else 0.0)
 
 
-def _is_excused(estimate: Estimate, flags: Mapping[str, str], limit: float) -> bool:
+def _is_excused(estimate: Estimate, flags: Mapping[str, str], limit: float, is_stop: bool) -> bool:
     """Only the width of the prior puts the 5th percentile under this limit."""
     if "too_early" not in flags or estimate.rul_p05 is None:
         return False
-    return estimate.rul_p05 < limit and (estimate.rul_p50 is None or estimate.rul_p50 >= limit)
+    is_wide = is_stop and (estimate.rul_p95 or 0.0) > _WIDE_PRIOR * (estimate.rul_p50 or 0.0)
+    likely = estimate.rul_p95 if is_wide else estimate.rul_p50
+    return estimate.rul_p05 < limit and (likely is None or likely >= limit)
 
 
-def _life(config: Config, estimate: Estimate, flags: Mapping[str, str], limit: float) -> Verdict:
+def _life(
+    config: Config, estimate: Estimate, flags: Mapping[str, str], limit: float, is_stop: bool = False
+) -> Verdict:
     """Against the 5th percentile. A stopped rig has no life to compare, and so clears nothing."""
     if not limit or estimate.rul_p05 is None:
         return Verdict("", False) if limit else _ALL_CLEAR
-    if estimate.rul_p05 >= limit or _is_excused(estimate, flags, limit):
+    if estimate.rul_p05 >= limit or _is_excused(estimate, flags, limit, is_stop):
         return Verdict("", estimate.rul_p05 > limit * (1 + config.alerts.hysteresis))
     life = f"{estimate.rul_p05:,.0f} {estimate.rul_unit}"
     return Verdict(f"remaining life may be as short as {life}, below the limit of {limit:,.0f}", False)
@@ -124,5 +123,5 @@ def _stop(config: Config, estimate: Estimate, flags: Mapping[str, str], limit: f
         return Verdict(words, False, latches=True)
     if "critical_reading" in flags:
         return Verdict(f"stop the rig: {flags['critical_reading']}", False)
-    life = _life(config, estimate, flags, limit)
+    life = _life(config, estimate, flags, limit, is_stop=True)
     return Verdict(life.trips and f"stop the rig: {life.trips}", life.clears and estimate.rul_p05 != 0)

@@ -3,15 +3,10 @@
 from sensors.flags import flag_code
 from twin.config import Config
 from twin.estimate import Estimate
+from twin.verdict.findings import SENSOR_FAULTS
 
 # The twin repeats this one on every sensor's estimates, until it is settled.
 _HELD = {"missed"}
-_OF_ONE_READING = {
-    *("dead_sensor", "clipped", "short_record", "unsteady_signal", "weak_signal", "out_of_range"),
-    *("doubtful_baseline", "temperature_out_of_range", "record_shifted"),
-    *("dead_channel", "clipping", "low_coherence", "out_of_band"),
-    "gauge_range",
-}
 
 
 def complaints(estimate: Estimate) -> dict[str, str]:
@@ -19,7 +14,7 @@ def complaints(estimate: Estimate) -> dict[str, str]:
     own = f"{estimate.sensor or estimate.kind}\n{estimate.site or ''}"
     return {
         source: "; ".join([text for text in estimate.flags if flag_code(text) in codes])
-        for source, codes in (("\n", _HELD), (own, _OF_ONE_READING))
+        for source, codes in (("\n", _HELD), (own, SENSOR_FAULTS))
     }
 
 

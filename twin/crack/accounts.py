@@ -1,0 +1,149 @@
+"""The accounts of one seen crack, as screening and the verdict's proof need them."""
+
+import math
+from collections.abc import Iterable
+
+from sensors.look import Look
+from twin.crack.filter import CrackBelief, CrackFilter
+from twin.crack.grid import Grid, is_in_spell, is_pressed
+from twin.crack.kernels import layout as at
+from twin.crack.model import CrackModel
+from twin.crack.screening import SURPRISING, Account, Rival, Screen, Trial
+from twin.fracture.load_clock import LoadClock
+from twin.verdict import findings
+from twin.verdict.policy import RULES
+from twin.verdict.watched import Expected
+
+# Of a running mean of z², which is 1 or less when the model fits.
+_STRAINED, _TOO_STRAINED_TO_BE_EXACT = 2.5, 4.0
+_WORTH_A_SECOND_LOOK_Z = 1.7
+_LIKELY = math.log(1 / 3)
+# Two biased sensors show their difference, which takes each sd down to 0.71 of its prior and no further.
+_BIAS_LEARNT_BELOW = 0.5
+_READINGS_TO_JUDGE_BIAS = 3
+
+Snapshot = list[Account[CrackBelief]]
+
+
+class Accounts(CrackFilter):
+    """`news` and `dropped` gather the findings of the looks taken, and the readings no longer believed."""
+
+    screen: Screen[CrackBelief]
+
+    def __init__(self, model: CrackModel, clock: LoadClock, first: Look) -> None:
+        super().__init__(model, clock)
+        self.screen, self._reviewed_at = Screen(self.started(first), first), 0
+        self.news: list[str] = []
+        self.dropped: list[Look] = []
+        self.taken: list[Look] = []
+
+    @property
+    def belief(self) -> Snapshot:
+        return self.screen.accounts
+
+    def take(self, look: Look) -> bool:
+        news, dropped = self.screen.add(self, look)
+        self.news += news
+        self.dropped += dropped
+        if is_believed := self.screen.accounts[0].believed[-1] is look:
+            self.taken.append(look)
+        return is_believed
+
+    def restore(self, belief: Snapshot) -> None:
+        self.screen.accounts, self.taken = belief, []
+
+    def resize(self, look: Look) -> None:
+        leader = self.screen.leader
+        look = look._replace(cycle=max(look.cycle, leader.belief.grid.cycle))
+        resized = leader.believing(look, self.jumped(leader, look, 0.0), 0.0)
+        self.screen.accounts = [resized._replace(jump=look, disputes=(), readings_behind=0)]
+        self.taken.append(look)
+
+    def learn_again(self, looks: list[Look]) -> None:
+        """From the prior and these looks alone."""
+        self.screen, self._reviewed_at = Screen(self.started(looks[0]), looks[0]), 0
+        for look in looks[1:]:
+            self.screen.add(self, look)
+
+    def widening(self, sensor: str) -> float:
+        belief = self.screen.accounts[0].belief
+        return self.noise_factor(belief, sensor) if belief.noise_factors else 1.0
+
+    def growth(self, belief: Snapshot, cycle: float) -> tuple[float, float]:
+        grid = belief[0].belief.grid
+        growth, rate_variance, _, _ = self.ahead(grid, cycle)
+        size_mm = grid.sizes_mm[1]
+        room = max(self.model.largest_x - math.log(size_mm), 0.0)
+        return size_mm * math.expm1(growth if growth < room else room), math.sqrt(rate_variance)
+
+    def expected(self, belief: Snapshot, look: Look) -> Expected:
+        grid, (growth_mm, ln_rate_sd) = belief[0].belief.grid, self.growth(belief, look.cycle)
+        size_mm, slot = grid.sizes_mm[1] + growth_mm, self.sensors.get(look.sensor, (0, 0))[1]
+        bias, bias_sd = grid.variable(slot) if 0 < slot < len(grid.sds) else (0.0, look.bias_sd)
+        if look.is_log:
+            bias, bias_sd = size_mm * math.expm1(min(bias, 10.0)), size_mm * bias_sd
+        sd_mm = math.hypot(grid.sizes_mm[1] * math.sqrt(grid.moments.x_variance), bias_sd)
+        return Expected(size_mm + bias, bias, sd_mm, growth_mm, ln_rate_sd)
+
+    def slowest_share(self, belief: Snapshot, cycle: float) -> float:
+        if not (self.clock.has_changed and RULES.wake):
+            return 1.0
+        from twin.crack.wake import wake_of
+
+        wake = wake_of(self.model, self.clock, grid := belief[0].belief.grid, cycle)
+        return wake.slowest_share(grid) if wake else 1.0
+
+    def rivals(
+        self, account: Account[CrackBelief], look: Look, trial: Trial[CrackBelief]
+    ) -> Iterable[Rival[CrackBelief]]:
+        """Running the history again is costly, so without a surprise it waits longer the longer that is."""
+        belief, length = trial.belief, len(trial.belief.grid.steps)
+        wait = length / (8 if belief.strain > _STRAINED else 3)
+        is_due = length > 2 and account.readings - self._reviewed_at >= wait
+        if is_due := is_due and (belief.strain > _STRAINED or is_pressed(belief.grid)):
+            self._reviewed_at = account.readings
+        elif abs(trial.z) < _WORTH_A_SECOND_LOOK_Z and trial.log_density >= SURPRISING:
+            fall = self.clock.last_fall(look.cycle) if self.clock.has_changed else None
+            if fall is None or fall.cycle < account.belief.grid.cycle:
+                return ()
+        from twin.crack.explanations import explanations
+
+        return explanations(self, account, look, trial, is_due)
+
+    def may_be_in_spell(self) -> bool:
+        accounts = self.screen.accounts
+        if len(accounts) == 1:
+            return is_in_spell(accounts[0].belief.grid)
+        return any(is_in_spell(item.belief.grid) for item in accounts if item.log_score > _LIKELY)
+
+    def findings(self, critical_mm: float) -> list[str]:
+        screen = self.screen
+        leader = screen.accounts[0]
+        belief, grid = leader.belief, leader.belief.grid
+        found = [belief.misfit] if belief.misfit else []
+        if not found and grid.model.is_exact and belief.strain > _TOO_STRAINED_TO_BE_EXACT:
+            found.append(findings.TOO_EXACT)
+        if leader.set_aside or leader.jump or screen.missed:
+            if any(set(rival.believed) & set(leader.set_aside) for rival in screen.rivals):
+                found.append(findings.OUTLIER_ALLOWED_FOR)
+            elif leader.suspects:
+                found.append(findings.OUTLIER)
+            if any(look.sighting().size_mm >= critical_mm for look in (*leader.suspects, *leader.disputes)):
+                found.append(findings.CRITICAL_READING)
+            found += screen.standing_flags()
+        for number, factor in belief.noise_factors:
+            found.append(findings.noisy(self.sensor_name(number) or "a sensor", factor))
+        if grid.pressed_ends and not grid.model.frees_prior:
+            found += [findings.prior_edge(*edge) for edge in grid.pressed_ends]
+        has_biases = len(grid.sds) > at.FIRST_BIAS
+        if has_biases and leader.readings >= _READINGS_TO_JUDGE_BIAS and _is_bias_unidentified(grid):
+            found.append(findings.BIAS_UNKNOWN)
+        low_mm, high_mm = grid.model.trusted_mm
+        if not low_mm <= math.exp(grid.moments.x) <= high_mm:
+            found.append(findings.outside_geometry(low_mm, high_mm))
+        return found
+
+
+def _is_bias_unidentified(grid: Grid) -> bool:
+    slots = set(grid.steps["slot"][grid.steps["kind"] != at.MISS].astype(int).tolist())
+    return all(slot and grid.variable(slot)[1] > _BIAS_LEARNT_BELOW * grid.sds[slot] for slot in slots)
