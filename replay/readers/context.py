@@ -13,7 +13,7 @@ from sensors.errors import InputError
 from sensors.messages import Message, parse_message
 
 Placed = tuple[Message, int]  # a message, and the line on which it starts
-_SENSORLESS = ("load", "repair", "count", "close", "retract", "offset")
+_SENSORLESS = ("load", "overload", "repair", "count", "close", "retract", "offset")
 
 
 class NotMessagesError(InputError):

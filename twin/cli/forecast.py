@@ -26,6 +26,13 @@ from twin.studies.campaign import feed_all, only_specimen, read_recordings, with
 log = logging.getLogger(__name__)
 
 _FLAGS_THAT_CAST_DOUBT = {"misfit", "prior_edge", "outlier", "geometry_range", "no_growth"}
+_FLAGS_THAT_CAST_DOUBT |= {
+    "growth_stalled",
+    "size_fell",
+    "sensors_disagree",
+    "ratio_ignored",
+    "retardation_ignored",
+}
 
 
 def command(

@@ -18,7 +18,7 @@ _MISS_PENALTY = 20.0
 # Keeps the logarithm finite where the twin gives no life at all.
 _SHORTEST_LIFE_CYCLES = 1.0
 # Nobody looked, so these repeat the last inspection's evidence; a busy counter would outvote the readings.
-_NOT_INSPECTIONS = {"count", "load", "repair", "close", "retract", "offset"}
+_NOT_INSPECTIONS = {"count", "load", "overload", "confirm", "repair", "close", "retract", "offset"}
 # These describe the situation. Every other flag is a warning.
 _NOTES = {"no_crack", "dense", "other_site", "closed"}
 _METRICS = (

@@ -17,8 +17,10 @@ from twin.service.health.findings import Findings
 from twin.service.publish.influx.client import InfluxClient
 from twin.service.publish.webhook import URL_VARIABLE, Receiver
 from twin.service.storage.estimates import Row
+from twin.verdict.combine import judged
 
 _SHARES_OF_CRITICAL = (0.02, 0.2, 0.5)
+_LIFE_COLUMNS = ("life_p05", "life_p50", "life_p95")
 _PLAUSIBLE_LIFE_CYCLES = (100, 1e9)
 
 
@@ -48,14 +50,15 @@ def implied_lives(config: Config, asset: str | None, sizes_mm: list[float]) -> I
             peak = {"force_max_kn": peak["peak_mpa"] / own.geometry.mpa_per_kn}
         exact = ErrorModel("linear", 1e-3 * size_mm, Pod(1e-3 * size_mm, 0.1))
         track = CrackTrack(own.model_copy(update={"initial_flaw": None}), "")
-        estimate = track.observe(0.0, Reading("exact", size_mm, exact))
+        track.observe(0.0, Reading("exact", size_mm, exact))
+        life = judged(track.outlook(0.0, own.planning), own.planning).life
         yield {
             "asset": asset,
             "critical_crack_mm": critical_mm,
             **peak,
             "from_crack_mm": size_mm,
             "k_range_mpa_sqrt_m": max(load.ranges_mpa) * k_per_stress,
-            **_life(estimate),
+            **dict(zip(_LIFE_COLUMNS, life or (None,) * 3, strict=False)),
         }
 
 

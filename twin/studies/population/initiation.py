@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sensors.look import Sighting
 from sensors.reading import Z_95
-from twin.crack.safety_net import Sighting
 from twin.fracture.load_clock import LoadClock
 from twin.fracture.loading import ln_drive
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sensors.look import Sighting
 from twin.config.population import SpellsSection
 from twin.crack.grid import Grid
-from twin.crack.safety_net import Sighting
 
 _USUAL = SpellsSection()
 # The usual figures count as this many cracks, and as this much growth in ln(size).

@@ -8,9 +8,9 @@ import numpy as np
 from sensors.messages import SetupMessage
 from sensors.setups import numbered
 from twin.config import Config
-from twin.estimate import Estimate
 from twin.fleet import Card, FleetSource, RecordedFleet, Records, Row
 from twin.studies.materials.outcome import against_outcome
+from twin.verdict.stage import not_yet_read
 from twin.web.fleet_view import alerts_by_asset, life_used, summary
 from twin.web.records.story import end_of, why_it_moved
 from twin.web.records.words import loads_in_words, specimen_words
@@ -53,7 +53,7 @@ def _line(card: Card) -> Row:
 
 
 def _not_yet_read(card: Card) -> Row:
-    return Estimate(card.asset, 0.0, "setup", "no_crack").as_dict()
+    return not_yet_read(card.asset).as_dict()
 
 
 class RecordViews:
