@@ -9,6 +9,7 @@ from twin.crack.grid import Grid, is_in_spell, is_pressed
 from twin.crack.kernels import layout as at
 from twin.crack.model import CrackModel
 from twin.crack.screening import SURPRISING, Account, Rival, Screen, Trial
+from twin.crack.spells import OTHER_BATCH
 from twin.fracture.load_clock import LoadClock
 from twin.verdict import findings
 from twin.verdict.policy import RULES
@@ -21,6 +22,7 @@ _LIKELY = math.log(1 / 3)
 # Two biased sensors show their difference, which takes each sd down to 0.71 of its prior and no further.
 _BIAS_LEARNT_BELOW = 0.5
 _READINGS_TO_JUDGE_BIAS = 3
+_SURELY_ANOTHER_BATCH = 0.9
 
 Snapshot = list[Account[CrackBelief]]
 
@@ -135,6 +137,10 @@ class Accounts(CrackFilter):
             found.append(findings.noisy(self.sensor_name(number) or "a sensor", factor))
         if grid.pressed_ends and not grid.model.frees_prior:
             found += [findings.prior_edge(*edge) for edge in grid.pressed_ends]
+        if grid.model.spells.other_batch_chance and _is_of_another_batch(grid):
+            found.append(
+                findings.FASTER_THAN_MATERIAL if grid.moments.wander > 0 else findings.SLOWER_THAN_MATERIAL
+            )
         has_biases = len(grid.sds) > at.FIRST_BIAS
         if has_biases and leader.readings >= _READINGS_TO_JUDGE_BIAS and _is_bias_unidentified(grid):
             found.append(findings.BIAS_UNKNOWN)
@@ -142,6 +148,11 @@ class Accounts(CrackFilter):
         if not low_mm <= math.exp(grid.moments.x) <= high_mm:
             found.append(findings.outside_geometry(low_mm, high_mm))
         return found
+
+
+def _is_of_another_batch(grid: Grid) -> bool:
+    is_other = (grid.rows["wander_sd"] == OTHER_BATCH[0]) & (grid.rows["wander_length"] == OTHER_BATCH[1])
+    return bool(grid.weights[is_other].sum() > _SURELY_ANOTHER_BATCH)
 
 
 def _is_bias_unidentified(grid: Grid) -> bool:

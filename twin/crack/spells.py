@@ -12,6 +12,8 @@ AUTO_SCATTER = ((0.06, 0.3), (0.12, 0.4), (0.24, 0.25), (0.48, 0.05))
 # A slow start is brief and deep, as from a notch, or long and erratic. Each has its wander's sd, its length
 # in ln(size), and its shares of the usual depth and of the chance. The depth's sd is half of it.
 _SLOW_STARTS = ((0.12, 0.04, 1.3, 0.7), (0.45, 0.25, 0.8, 0.3))
+# Another batch of a material: a wander that starts wide, and hardly fades within one crack's life.
+OTHER_BATCH = (0.5, 10.0, 0.0, 0.55)
 # Under about 1e-8 m/cycle a crack is near its threshold, and may stay slow for long and then wake. Readings
 # cannot tell that from a slow material, so it keeps this share of `start_chance`, fading with growth in ln.
 LN_NEAR_THRESHOLD_RATE = math.log(1e-5)
@@ -56,4 +58,7 @@ def regimes(growth: GrowthSection) -> list[Regime]:
     for sd, length, depth, chance in _SLOW_STARTS if spells.start_chance else ():
         mean = depth * spells.depth
         found.append(Regime(sd, length, -mean, mean / 2, chance * spells.start_chance))
+    if chance := spells.other_batch_chance:
+        found = [regime._replace(chance=regime.chance * (1 - chance)) for regime in found]
+        found.append(Regime(*OTHER_BATCH, chance))
     return found

@@ -41,6 +41,7 @@ FINDINGS = {
     "missed": Finding(alert="sensor_fault", is_told_from_any_site=True, is_surprise=True),
     "critical_reading": Finding(alert="stop_rig", is_told_from_any_site=True, is_surprise=True),
     "outlier": Finding(is_told_from_any_site=True, is_surprise=True),
+    "unlike_material": Finding(alert="unlike_material", is_told_from_any_site=True),
     "linked": Finding(alert="link_up", is_surprise=True),
     "load_conflict": Finding(alert="load_conflict", is_surprise=True),
     "doubtful_cycle": Finding(Lasts.ONE_MESSAGE, "doubtful_cycle", is_surprise=True),
@@ -117,6 +118,14 @@ GROWS_UNLOADED = flag(
     "misfit",
     "the crack grows although the load is zero or below the threshold, so the life follows the readings "
     "alone: do not trust it. Send the true load, or check the threshold.",
+)
+FASTER_THAN_MATERIAL, SLOWER_THAN_MATERIAL = (
+    flag(
+        "unlike_material",
+        f"this crack grows {pace} than the earlier tests of its material did, and the life follows its own "
+        "readings. Check the load, the sizes and the material's name. If they are right, this batch differs.",
+    )
+    for pace in ("faster", "more slowly")
 )
 SCATTERED = flag(
     "misfit", "several readings in a row fit neither the model nor each other. Check the sensor."

@@ -152,6 +152,32 @@ def test_twelve_virkler_panels_in_turn(tmp_path, public_data):
     assert 0.2 < scores["interval_score"] <= 0.45
 
 
+@pytest.fixture(scope="module", params=[0, 1, 2])
+def taught(request, tmp_path_factory):
+    """A seed, and a set-up with the lesson of eight tests."""
+    state = tmp_path_factory.mktemp("taught")
+    earlier = [row for number in range(8) for row in lab.specimen(f"old-{number}", [request.param, number])]
+    rigs.feed(NO_CONFIG, state, [*earlier, lab.setup("new")])
+    return request.param, next(row for row in rigs.journalled(state) if row["asset"] == "new")
+
+
+@pytest.mark.parametrize(
+    ("speed", "word"), [(1, None), (1.7, "faster"), (3, "faster"), (1 / 3, "more slowly")]
+)
+def test_another_batch_is_noticed_and_still_covered(taught, speed, word):
+    seed, setup = taught
+    tests = [lab.specimen(f"new-{number}", [seed, number, 1], speed=speed) for number in range(12)]
+    rows = rigs.replayed(
+        NO_CONFIG, [row for test in tests for row in (setup | {"asset": test[0]["asset"]}, *test[1:])]
+    )
+    scores = score(rows, lab.lives_of(tests))
+    assert scores["coverage"] >= 0.85
+    assert 0.15 < scores["interval_score"] < (1.3 if word else 0.5)
+    halfway = [" ".join(row["flags"]) for row in rows[10 :: len(tests[0]) - 1]]
+    noticed = sum(f"unlike_material: this crack grows {word or ''}" in flags for flags in halfway)
+    assert noticed in {1: range(2), 1.7: range(6, 13)}.get(speed, range(11, 13))
+
+
 def workers(twin):
     return [
         child
