@@ -186,6 +186,30 @@ def test_the_page_says_why_the_life_moved_and_keeps_what_was_issued(page, serve)
     expect(page.locator(".entry")).to_be_hidden()
 
 
+def test_a_person_answers_a_warning_and_declares_an_overload(page, serve, tmp_path):
+    url, warning = serve(), page.locator(".banner.warning", has_text="Growth seems to have stopped")
+    setup, *readings, _ = lab.specimen("a", 3)
+    frozen = [row | {"crack_mm": readings[9]["crack_mm"]} for row in readings[10:15]]
+    send(url, [setup, *readings[:10], *frozen])
+    page.goto(f"{url}#asset=a")
+    expect(warning).to_be_visible()
+    press(page, "Answer the warning")
+    press(page, "Save answer")
+    look(page, "answer")
+    press(page, "Yes, save answer")
+    expect(warning).to_have_count(0)
+    page.locator(".tabs [value=overload]").click()
+    page.locator(".entry [name=cycle]").fill(str(frozen[-1]["cycle"] + 10))
+    page.locator(".entry [name=load]").fill("70")
+    press(page, "Record overload")
+    press(page, "Yes, record overload")
+    expect(page.locator(".why")).to_contain_text("an overload was applied")
+    expect(page.locator(".facts")).to_contain_text("48.28 MPa")
+    held, answered, overloaded = rigs.stored(tmp_path / "state")[-3:]
+    assert (answered["kind"], overloaded["kind"]) == ("confirm", "overload")
+    assert answered["rul_p05"] > held["rul_p05"]
+
+
 def test_a_slip_in_a_name_that_the_config_lists_is_asked_about(page, serve, tmp_path):
     url = serve(rigs.config_file(tmp_path, assets={"AL-01": {"load": {"stress_range_mpa": 30}}}))
     page.goto(url)

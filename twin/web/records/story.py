@@ -8,7 +8,12 @@ from twin.web.fleet_view import life_used
 
 # A smaller change of the remaining life is not worth explaining.
 _NOTICEABLE = 0.03
-_SET_ASIDE = {"outlier", "doubtful_cycle"}
+_SET_ASIDE = {"outlier", "doubtful_cycle", "size_fell", "growth_stalled", "sensors_disagree"}
+_EVENTS = {
+    "repair": "the part was repaired",
+    "overload": "an overload was applied",
+    "confirm": "a person answered the warning",
+}
 
 
 def why_it_moved(
@@ -68,8 +73,8 @@ def _cause(before: Row, row: Row, loads: list[tuple[float, str]]) -> str:
     if row["kind"] == "load":
         words = next((words for cycle, words in loads[1:] if cycle == row["cycle"]), None)
         return f"the load changed to {words[0].lower()}{words[1:]}" if words else "the load was stated again"
-    if row["kind"] == "repair":
-        return "the part was repaired"
+    if row["kind"] in _EVENTS:
+        return _EVENTS[row["kind"]]
     if row["kind"] == "shaker":
         amount = "about the same" if not change else "less" if change > 0 else "more"
         return f"the shaker's last block showed {amount} damage or load"

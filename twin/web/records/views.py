@@ -146,7 +146,9 @@ class RecordViews:
             return None
         unit = ending["rul_unit"]
         repairs = [
-            life_used(row) or 0.0 for row in issued if row["kind"] == "repair" and row["rul_unit"] == unit
+            life_used(row) or 0.0
+            for row in issued
+            if row["kind"] in ("repair", "overload") and row["rul_unit"] == unit
         ]
         changes = [cycle for cycle, _ in loads_in_words(card) if unit == "cycles"]
         since = max(moment for moment in (0.0, *repairs, *changes) if moment < end)

@@ -46,7 +46,8 @@ export class AssetPage {
     this.#whatIf.show(view ?? { summary: {} });
     this.#view.show(view);
     this.#record.show(view);
-    if (view?.setup) this.#entry.show(view.setup, view.summary.alerts);
+    const heard = view?.summary.sensors.map(({ name }) => name).filter((name) => name !== "count");
+    if (view?.setup) this.#entry.show({ ...view.setup, heard }, view.summary.alerts);
     if (!view) this.#showUnknown();
   }
 
@@ -65,6 +66,6 @@ export class AssetPage {
       card.append(html("p", "The config has no crack model for this name. ", link, "."));
     }
     refresh(this.#unknown, card);
-    if (setup && !this.#unknown.hidden) this.#entry.show(setup, []);
+    if (setup && !this.#unknown.hidden) this.#entry.show({ ...setup, heard: [] }, []);
   }
 }

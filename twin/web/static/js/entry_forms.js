@@ -6,6 +6,7 @@ import { exact, number } from "./format.js";
 import { OUTCOMES, sensorName } from "./wording.js";
 
 const REQUIRED = { required: "" };
+const ANSWERS = { real: "I looked: it is real", sensor_reset: "The sensor was reset" };
 const HALF = "Half the tip-to-tip length";
 const FROM_EDGE = "From the edge";
 const FROM_HOLE = "From the hole's edge";
@@ -62,6 +63,11 @@ const common = ({ cycle, site, sensor }) => ({
   sensor: sensor?.value || undefined,
 });
 
+const statedLoad = ({ field, load, stress_ratio }) => ({
+  [field.value]: numberIn(load),
+  stress_ratio: numberIn(stress_ratio),
+});
+
 export const FORMS = {
   reading: {
     title: "Reading",
@@ -92,12 +98,33 @@ export const FORMS = {
     suits: (setup) => setup.load_fields.length > 0,
     // No cycle is offered: the rig may have run on since the last message, and did so at the old load.
     fields: (setup) => [cycleField("From cycle"), loadFields(setup, REQUIRED)],
-    message: (inputs) => ({
-      kind: "load",
-      ...common(inputs),
-      [inputs.field.value]: numberIn(inputs.load),
-      stress_ratio: numberIn(inputs.stress_ratio),
-    }),
+    message: (inputs) => ({ kind: "load", ...common(inputs), ...statedLoad(inputs) }),
+  },
+  overload: {
+    title: "Overload",
+    verb: "Record overload",
+    suits: (setup) => setup.load_fields.length > 0,
+    fields: (setup) => [cycleField("At cycle"), loadFields(setup, REQUIRED)],
+    message: (inputs) => ({ kind: "overload", ...common(inputs), ...statedLoad(inputs) }),
+    warning: "This is one cycle. The load that was running goes on after it.",
+  },
+  answer: {
+    title: "Answer",
+    verb: "Save answer",
+    suits: (setup) => setup.is_open,
+    fields: (setup) => [
+      momentField(setup),
+      html("label.field.unit", html("span", "What you found"), choice("answer", Object.entries(ANSWERS))),
+      setup.heard.length > 1 &&
+        labelled(
+          "Sensor",
+          choice("sensor", [["", "Any in question"], ...setup.heard.map((name) => [name, sensorName(name)])]),
+          "The one that is right, or was reset",
+        ),
+      setup.has_crack_model && siteField(setup, "Any in question"),
+    ],
+    message: (inputs) => ({ kind: "confirm", ...common(inputs), answer: inputs.answer.value }),
+    warning: "Answer only after you have looked at the part. This can make the life longer.",
   },
   retract: {
     title: "Retract",
@@ -140,6 +167,7 @@ export const FORMS = {
 
 function figures(message) {
   if (message.kind === "close") return OUTCOMES[message.outcome]?.toLowerCase();
+  if (message.kind === "confirm") return `“${ANSWERS[message.answer]}”`;
   if (message.kind === "setup") return message.material;
   if (message.kind === "optical") return message.crack_mm ? `${message.crack_mm} mm` : "nothing seen";
   const loads = Object.entries(LOADS).filter(([field]) => message[field] != null);

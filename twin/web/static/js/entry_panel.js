@@ -9,6 +9,7 @@ import { assetQuery } from "./routes.js";
 import { alertTitle, lifeInterval, worthTelling } from "./wording.js";
 import { Sender, UNSURE, isLocked, tokenForm } from "./writing.js";
 
+const ANSWERED_BY_A_PERSON = ["growth_stalled", "size_fell", "sensors_disagree"];
 const RECOUNTED = "▲ Not saved: the counter's offset has just changed. Check the cycle, and send it again.";
 
 function lifeWords(row) {
@@ -21,7 +22,7 @@ function lifeWords(row) {
 function consequences(message, { before, after, expected_mm, doubts }) {
   const [low, median, high] = (expected_mm ?? []).map((size) => measured(size, 4));
   const isShifted = after?.reading_mm && Math.abs(after.reading_mm - message.crack_mm) > 1e-6;
-  const showsLife = before && after && ["optical", "load"].includes(message.kind);
+  const showsLife = before && after && ["optical", "load", "overload", "confirm"].includes(message.kind);
   return [
     expected_mm && html("p", "Expected: ", html("b", `${median} mm`), ` (90%: ${low} to ${high})`),
     isShifted && html("p", `With the notch, yours is ${measured(after.reading_mm, 4)} mm.`),
@@ -96,7 +97,9 @@ export class EntryPanel {
       };
       return html("button", attributes, `Acknowledge “${alertTitle(alert)}”`);
     };
-    refresh(this.#alerts, unseen.map(offer));
+    const awaitsAnswer = alerts.some(({ alert }) => ANSWERED_BY_A_PERSON.includes(alert));
+    const answer = awaitsAnswer && button("Answer the warning", () => this.#choose("answer"));
+    refresh(this.#alerts, answer, unseen.map(offer));
   }
 
   #drawTabs() {

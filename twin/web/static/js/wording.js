@@ -23,6 +23,8 @@ const SENSOR_KINDS = {
   shaker: "Shaker",
   count: "Cycle count",
   load: "Load change",
+  overload: "Overload",
+  confirm: "Answer",
   repair: "Repair",
   close: "End of test",
   setup: "Set-up",
@@ -75,6 +77,11 @@ const ALERT_TITLES = {
   frequency_drop: "Natural frequency has fallen",
   model_misfit: "The model does not fit the readings",
   sensor_fault: "A sensor looks faulty",
+  growth_stalled: "Growth seems to have stopped",
+  size_fell: "The crack reads shorter than before",
+  sensors_disagree: "Two sensors disagree",
+  load_unproven: "The life under this load is not yet measured",
+  unlike_material: "This test is unlike its material's earlier ones",
   link_up: "Cracks have linked up",
   inspection_overdue: "An inspection is overdue",
   load_conflict: "Two loads conflict",
@@ -110,7 +117,8 @@ function endRemark(probability) {
 
 function changeRemark({ kind, cycle, site }) {
   if (kind === "close") return { tone: "info", title: "The test is closed" };
-  const what = kind === "load" ? "Load changed" : site == null ? "Repaired" : `Site ${site} repaired`;
+  const repair = site == null ? "Repaired" : `Site ${site} repaired`;
+  const what = { load: "Load changed", overload: "An overload", confirm: "An answer" }[kind] ?? repair;
   return {
     tone: "warning",
     title: `▲ ${what} since this estimate`,
