@@ -74,7 +74,7 @@ class AssetTwin:
         self._doubted: _Doubted | None = None
         # For each site and sensor whose last reading was faulty, the flags that said so.
         self._faults: dict[tuple[str | None, str], list[str]] = {}
-        self._is_any_reset = False
+        self._is_any_answered = False
 
     @cached_property
     def cracks(self) -> "SiteTracks | JointTrack":
@@ -200,8 +200,9 @@ class AssetTwin:
             self.cracks.check_site(message.site)
             self._reach(message.cycle)
             self.cracks.answer(message.cycle, message.answer == "real", message.site, message.sensor)
-            self._is_any_reset = True
-        if "shaker" in self.__dict__ and message.site is None:
+            self._is_any_answered = True
+        is_for_shaker = message.sensor in (None, "shaker") or not self._has_crack_model
+        if "shaker" in self.__dict__ and message.site is None and is_for_shaker:
             self.shaker.confirm()
 
     def _repair(self, message: RepairMessage) -> None:
@@ -222,7 +223,7 @@ class AssetTwin:
         cracks.check_site(site)
         reading = self._sensors.read(config.sensors, message, config.geometry)
         cracks.check_reading(site, reading)
-        if self._is_any_reset and (tie := cracks.tie(cycle, site, reading)):
+        if self._is_any_answered and (tie := cracks.tie(cycle, site, reading)):
             reading = self._sensors.tied(config.sensors, message, config.geometry, reading, tie)
         if reading.flags or self._faults:
             self._note_faults((site, reading.sensor), reading.flags)

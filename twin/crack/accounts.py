@@ -22,6 +22,8 @@ _LIKELY = math.log(1 / 3)
 # Two biased sensors show their difference, which takes each sd down to 0.71 of its prior and no further.
 _BIAS_LEARNT_BELOW = 0.5
 _READINGS_TO_JUDGE_BIAS = 3
+# A bias of this many prior sds is no bias: the filter has put some other fault down to it.
+_WILD_BIAS_SD = 5.0
 _SURELY_ANOTHER_BATCH = 0.9
 
 Snapshot = list[Account[CrackBelief]]
@@ -142,6 +144,8 @@ class Accounts(CrackFilter):
                 findings.FASTER_THAN_MATERIAL if grid.moments.wander > 0 else findings.SLOWER_THAN_MATERIAL
             )
         has_biases = len(grid.sds) > at.FIRST_BIAS
+        if has_biases and not belief.misfit and _has_wild_bias(grid):
+            found.append(findings.WILD_BIAS)
         if has_biases and leader.readings >= _READINGS_TO_JUDGE_BIAS and _is_bias_unidentified(grid):
             found.append(findings.BIAS_UNKNOWN)
         low_mm, high_mm = grid.model.trusted_mm
@@ -153,6 +157,11 @@ class Accounts(CrackFilter):
 def _is_of_another_batch(grid: Grid) -> bool:
     is_other = (grid.rows["wander_sd"] == OTHER_BATCH[0]) & (grid.rows["wander_length"] == OTHER_BATCH[1])
     return bool(grid.weights[is_other].sum() > _SURELY_ANOTHER_BATCH)
+
+
+def _has_wild_bias(grid: Grid) -> bool:
+    slots = range(at.FIRST_BIAS, len(grid.sds))
+    return any(abs(grid.variable(slot)[0]) > _WILD_BIAS_SD * grid.sds[slot] > 0 for slot in slots)
 
 
 def _is_bias_unidentified(grid: Grid) -> bool:

@@ -92,7 +92,7 @@ class CrackTrack:
         """Whether no growth has shown yet, or a slow start may hide the law's rate."""
         if (grid := self.grid) is None:
             return not (self.config.initiation or self.config.initial_flaw) or self._is_rate_vague()
-        if (variance := self._rate_variance()) > VAGUE_RATE_VARIANCE:
+        if (variance := self._rate_variance()) > VAGUE_RATE_VARIANCE or self.proof.holds_a_guess:
             return True
         return growth_in_sds(grid) < (MEASURED_SD if variance > VAGUE_RATE_VARIANCE / 4 else RISE_SD)
 
@@ -114,16 +114,24 @@ class CrackTrack:
     def before_stated_load(self, cycle: float, ran: Loading, loading: Loading) -> None:
         m = grid.moments.m if (grid := self.grid) else self.model.prior.m.mean
         self._new_load.before_load(cycle, (ran, loading), m, lambda: self._learnt(cycle))
+        if self.accounts and loading != ran:
+            self._new_load.note_peak(cycle, ran, loading, self.accounts.belief)
 
     def overload(self, cycle: float, loading: Loading) -> None:
-        if self.is_seen:
+        if self.accounts:
             self._note_failure(cycle, self._critical_under(loading))
+            self._new_load.note_peak(cycle, loading, self.clock.at(cycle).loading, self.accounts.belief)
         self._pooled = None
 
     def answer(self, cycle: float, is_real: bool, sensor: str | None) -> None:
+        if is_real and sensor is None:
+            self._new_load.confirm()
         if accounts := self.accounts:
             self.proof.answer(accounts, is_real, sensor, cycle)
             self._after_looks(accounts, cycle)
+            self.outlook(
+                cycle, self.config.planning
+            )  # a new mark gets its life, whether or not one is asked for
 
     def tie(self, cycle: float, reading: Reading) -> Tie | None:
         """How to shift the readings of a sensor that was reset, from this one on."""
@@ -180,7 +188,7 @@ class CrackTrack:
             if unseen := self.undetected.unseen(self.clock, cycle, critical):
                 outlook.findings = [findings.FALSE_CALL] * self._was_called_falsely + [unseen.flag]
                 outlook.sizes_mm, outlook.life = unseen.sizes_mm, unseen.life
-        if self._new_load.change:
+        if self._new_load.may_be_in_question:
             self._new_load.hold(outlook, cycle)
         if news:
             outlook.findings[:0] = news
@@ -273,8 +281,9 @@ class CrackTrack:
         """Brings the latch and the question of a new load up to date. Gives the looks' own findings."""
         for look in accounts.dropped:
             self.latch.withdraw(look)
-        for look in accounts.taken if self._new_load.change else ():
-            self._weigh_new_load(accounts, look)
+        for look in accounts.taken if self._new_load.may_be_in_question else ():
+            if self._new_load.change_by(look.cycle):
+                self._weigh_new_load(accounts, look)
         if accounts.taken:
             leader = accounts.screen.accounts[0]
             self.clock.crack_mm = size_mm = leader.belief.grid.sizes_mm[1]
@@ -381,11 +390,14 @@ class CrackTrack:
     ) -> list[Life | None]:
         """What a mark's belief has left, under the loads that have run since."""
         mark, (start, loading) = hold.mark, self.clock.at(cycle)
-        grid = mark.belief[0].belief.grid
+        grid, slowed_at = mark.belief[0].belief.grid, max(hold.unslowed_until, mark.cycle)
         if mark.life and start < max(mark.cycle, 1e-9) and not (loading.has_order and hold.share < 1):
-            lives: list[Life | None] = [mark.life, *(mark.bounds if hold.is_whole else ())]
-        elif hold.share == 1:
+            lives = [mark.life, *(mark.bounds if hold.is_whole else ())]
+            return [
+                life.run_down(slowed_at - mark.cycle + hold.share * (cycle - slowed_at)) for life in lives
+            ]
+        if hold.share == 1:
             return [self.ahead(grid, cycle, critical, plan)[1]]
-        else:
-            lives = [remaining_life(grid, self.clock, cycle, critical, plan)]
-        return [life and life.run_down(hold.share * (cycle - mark.cycle)) for life in lives]
+        then = self._waited(grid, slowed_at, critical)[0] if slowed_at > grid.cycle else grid
+        life = remaining_life(then, self.clock, cycle, critical, plan)
+        return [life and life.run_down(hold.share * (cycle - slowed_at))]

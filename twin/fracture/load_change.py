@@ -48,6 +48,11 @@ def form_change(old: Loading, new: Loading, growth: GrowthSection, m: float) -> 
     return FormChange(max(feel / old_feel, 1.0), max(kept / old_kept, 1.0))
 
 
+def without_peaks(peak_ratio: float) -> FormChange:
+    """When peaks end that were this many times the load between them."""
+    return FormChange(1.0, peak_ratio**_RETARDATION_POWER)
+
+
 def _form(loading: Loading, growth: GrowthSection, m: float) -> tuple[float, float, float]:
     """The mean R; what R may add to the law's rate; and the share of the rate that retardation may leave."""
     ranges, ratios = np.array(loading.ranges_mpa) / max(loading.ranges_mpa), np.array(loading.ratios)

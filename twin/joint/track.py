@@ -65,13 +65,20 @@ class JointTrack:
     def before_load(self, cycle: float, ran: Loading, loading: Loading, is_stated: bool) -> None:
         """What the load that ran has broken stays broken, and a new form of stated load is questioned."""
         if 0 < loading.peak_mpa < ran.peak_mpa:
-            self.overload(cycle, ran)
+            self._bear(cycle, ran)
         if is_stated:
             self._new_load.before_load(
                 cycle, (ran, loading), self._model.m.mean(), lambda: self._learnt(cycle)
             )
+            if loading != ran and any(record.knots for record in self._records()):
+                self._new_load.note_peak(cycle, ran, loading, None)
 
     def overload(self, cycle: float, loading: Loading) -> None:
+        self._bear(cycle, loading)
+        if any(record.knots for record in self._records()):
+            self._new_load.note_peak(cycle, loading, self.clock.at(cycle).loading, None)
+
+    def _bear(self, cycle: float, loading: Loading) -> None:
         if any(record.knots for record in self._records()):
             panel = replace(self._stated, loading=loading)
             self._note_damage(panel)
@@ -81,6 +88,8 @@ class JointTrack:
                 self._latch.set_by_forecast()
 
     def answer(self, cycle: float, is_real: bool, site: str | None, sensor: str | None) -> None:
+        if is_real and site is None and sensor is None:
+            self._new_load.confirm()
         for tip, proof in self._proofs.items():
             if site is None or tip == self._tip(site):
                 proof.answer(self._site(tip, self._moment(cycle)), is_real, sensor, cycle)
@@ -277,7 +286,7 @@ class JointTrack:
             self._linked_as_read = _without(self._linked_as_read, tip, leads)
             if leads:
                 self._latch.withdraw()
-        if self._new_load.change:
+        if self._new_load.change_by(look.cycle):
             self._new_load.see((tip, look.sensor), look)
         self._note_damage(self._panel(look.cycle))
         return site.news

@@ -17,6 +17,8 @@ from twin.vibration.life import trend_life_s
 _FIRST_SHARE, _FULL_SHARE, _ALERT_AT_MOST = 0.25, 0.9, 0.4
 # A drop that is back to this share of its highest has recovered.
 _RECOVERED = 0.7
+# A small drop of which this share came within two frames is a step, as when a fixture settles.
+_STEP = 0.7
 
 
 class _Highest(NamedTuple):
@@ -32,10 +34,14 @@ class DropTrend:
     settings: ShakerSection
     _highest: _Highest = _Highest()  # noqa: RUF009
     _last_drop: float = 0.0
+    _drop_before: float = 0.0
+    _largest_step: float = 0.0
 
     def follow(self, modes: ModeTracker, running_s: float) -> None:
         """It takes two frames to prove a drop."""
-        proven, self._last_drop = min(modes.drop, self._last_drop), modes.drop
+        self._largest_step = max(self._largest_step, modes.drop - self._drop_before)
+        proven = min(modes.drop, self._last_drop)
+        self._drop_before, self._last_drop = self._last_drop, modes.drop
         if proven >= max(self.settings.alert_frequency_drop, _RECOVERED * self._highest.drop):
             self._highest = _Highest(
                 max(proven, self._highest.drop), running_s, self._lives_s(modes, running_s)
@@ -73,7 +79,9 @@ class DropTrend:
         if not (failure_drop and earlier and running_s > earlier[1] and drop < failure_drop):
             return None
         level = min(self.settings.alert_frequency_drop, _ALERT_AT_MOST * failure_drop)
-        weight = min((drop / level - _FIRST_SHARE) / (_FULL_SHARE - _FIRST_SHARE), 1.0)
+        step = max(self._largest_step, drop - self._drop_before)
+        steady = drop - step if drop < level and step > _STEP * drop else drop
+        weight = min((steady / level - _FIRST_SHARE) / (_FULL_SHARE - _FIRST_SHARE), 1.0)
         if weight <= 0:
             return None
         return [

@@ -130,6 +130,11 @@ FASTER_THAN_MATERIAL, SLOWER_THAN_MATERIAL = (
 SCATTERED = flag(
     "misfit", "several readings in a row fit neither the model nor each other. Check the sensor."
 )
+WILD_BIAS = flag(
+    "misfit",
+    "the model fits only if a sensor is off by far more than its stated bias: do not trust the size or the "
+    "life. Check the sensors against each other, and the prior.",
+)
 TOO_EXACT = flag(
     "misfit",
     "the readings stray from the growth law more than their noise allows, so the interval is too narrow. "
@@ -168,7 +173,7 @@ RETARDATION_IGNORED = flag(
 NEW_LOAD_FORM = flag(
     "new_load_form",
     "the rate was learnt under a load of another form, so rul_p05 stays that of the old load. "
-    f"{_UNTIL_GROWTH}",
+    f"{_UNTIL_GROWTH} Or confirm that the new load is real.",
 )
 ASSUMED_FLAWS = flag(
     "assumed_flaws",
@@ -197,6 +202,14 @@ def stalled(sensor: str, cycle: float) -> str:
         "growth_stalled",
         f"sensor {shown(sensor)} has shown no growth since cycle {cycle:,.0f}, so rul_p05 runs down as if "
         "the crack still grew. Check that the sensor is not stuck. Then confirm the stall, or a reset.",
+    )
+
+
+def stuck(sensor: str) -> str:
+    return flag(
+        "growth_stalled",
+        f"sensor {shown(sensor)} repeats one reading to its last digit, which its noise would not do: do not "
+        "trust the life. Check that the sensor is not stuck. Then confirm the stall, or a reset.",
     )
 
 

@@ -58,7 +58,11 @@ class Short:
         step_mm = self.gap_mm - gap_mm
         is_step = step_mm - 3 * max(self._step_mm, 0.0) > half_mm > 2 * (doubt_mm - self._growth_sd_mm)
         is_sure = self.count <= READINGS_TO_WARN and not self.was_followed and 2 * doubt_mm < half_mm
+        # Late in life, a crack that is a little faster than its forecast gains as much as the whole gap.
+        is_step &= expected.size_mm - (self.last.length()[0] + self.gap_mm) < half_mm / 2
         if gap_mm < half_mm and (is_step or is_sure or self.count == 1):
+            return True
+        if self.rival is not None and self.count == 1 and gap_mm < allowed_mm:
             return True
         self.last, self.gap_mm, self._growth_sd_mm, self._step_mm = look, gap_mm, doubt_mm, step_mm
         self.count += 1

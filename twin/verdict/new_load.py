@@ -6,18 +6,19 @@ from typing import Any
 
 from sensors.look import Look
 from twin.config.crack import GrowthSection
-from twin.fracture.load_change import FormChange, form_change
+from twin.fracture.load_change import FormChange, form_change, is_fall
 from twin.fracture.loading import Loading
 from twin.verdict import findings
 from twin.verdict.life import Life
 from twin.verdict.outlook import Outlook
+from twin.verdict.peaks import Peaks
 from twin.verdict.policy import MEASURED_SD, RULES, WORTH_A_WARNING
 
 _MOST_SOURCES, _MOST_LOOKS = 64, 24
 
 
 class NewLoad:
-    """For one crack or one joint. While `change` is not None, the form of the load is in question."""
+    """For one crack or one joint. The form of the load is in question while `change_by` gives one."""
 
     def __init__(self, growth: GrowthSection) -> None:
         self._growth = growth
@@ -29,6 +30,27 @@ class NewLoad:
         self._before: Life | None = None
         self._known_at = 0.0
         self._looks: dict[object, list[Look]] = {}
+        self._peaks = Peaks()
+        self.may_be_in_question = False  # spares most readings all of this
+
+    def change_by(self, cycle: float) -> FormChange | None:
+        return self.change or self._peaks.change_by(cycle)
+
+    def note_peak(self, cycle: float, high: Loading, then: Loading, belief: Any) -> None:
+        """An overload, or a load that gives way to a lower one."""
+        if not (then.peak_mpa and RULES.new_load) or high.control != then.control:
+            return
+        if not is_fall(high.peak_mpa, then.peak_mpa):
+            self._peaks = self._peaks.under(max(then.peak_mpa, self._peaks.since_mpa))
+            return
+        self._peaks = self._peaks.with_peak(cycle, high.peak_mpa, then.peak_mpa)
+        self.may_be_in_question = True
+        if not self.change:
+            self.belief, self._before, self._known_at, self._looks = belief, None, cycle, {}
+
+    def confirm(self) -> None:
+        """A person can vouch for the new load, but not for what the growth law misses of it."""
+        self._before = None
 
     def before_load(
         self,
@@ -50,7 +72,8 @@ class NewLoad:
             self._known_at = cycle
         if change and (not self.change or form_change(self._asked, loads[1], self._growth, m)):
             self._asked, self._looks = loads[1], {}
-        self.change, self.belief = change, self.belief if change else None
+        self.may_be_in_question |= change is not None
+        self.change, self.belief = change, self.belief if change or self._peaks.cycles else None
 
     def see(self, source: object, look: Look, noise_factor: float = 1.0) -> list[Look] | None:
         """For each look that reached the model. Gives those that settle the question, once they do."""
@@ -62,19 +85,20 @@ class NewLoad:
         (first_mm, first_sd_mm), (size_mm, sd_mm) = looks[0].length(), look.length()
         if size_mm - first_mm < MEASURED_SD * noise_factor * math.hypot(first_sd_mm, sd_mm):
             return None
-        self._proven, self.change, self._looks = self._asked, None, {}
+        self._proven = self._asked if self.change else self._proven
+        self.change, self._before, self._looks, self._peaks = None, None, {}, Peaks()
         return looks
 
     def hold(self, outlook: Outlook, cycle: float) -> None:
         """Adds the lives that hold meanwhile: the old load's, and the worst that the law may be missing."""
-        if self.change is None or (life := outlook.life) is None:
+        if (change := self.change_by(cycle)) is None or (life := outlook.life) is None:
             return
-        unseen, faster = max(cycle - self._known_at, 0.0), math.prod(self.change)
+        unseen, faster = max(cycle - self._known_at, 0.0), math.prod(change)
         bounds = [life.run_down(unseen * (1 - 1 / faster), faster)]
-        bounds += [self._before.run_down(unseen)] if self._before else []
+        bounds += [self._before.run_down(unseen)] if self._before and self.change else []
         outlook.bounds += tuple(bounds)
         if faster > WORTH_A_WARNING:
-            is_ratio = self.change.by_ratio >= self.change.by_retardation
+            is_ratio = change.by_ratio >= change.by_retardation
             outlook.findings.append(findings.RATIO_IGNORED if is_ratio else findings.RETARDATION_IGNORED)
         elif bounds[-1].p05 * WORTH_A_WARNING < life.p05:
             outlook.findings.append(findings.NEW_LOAD_FORM)

@@ -10,7 +10,7 @@ A question is settled by later readings, by another sensor or by a person.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sensors.look import Look
 from sensors.reading import Tie
@@ -26,12 +26,14 @@ from twin.verdict.policy import (
     USELESS_NOISE,
     VAGUE_RATE_VARIANCE,
 )
-from twin.verdict.stall import Stall
+from twin.verdict.stall import Habits, Stall
 from twin.verdict.watched import Crack, Hold, Mark, ordinary_mm
 
 _MOST_SENSORS, _MOST_LOOKS_KEPT = 32, 8
 # A sensor that falls and comes back twice within this many looks is noisy. This share of that lasts a look.
 _LOOKS_BETWEEN_NOISY_FALLS, _SCATTER_KEPT = 8, 0.95
+# One rise may be a lucky reading, whose rate must not hold a life.
+_RISES_FOR_A_RATE = 2
 _ROOT_2 = math.sqrt(2)
 
 
@@ -51,11 +53,15 @@ class _Sensor:
     looks: int = 0
     back_at_look: float = -math.inf
     scatter_mm: float = 0.0
+    habits: Habits = field(default_factory=Habits)
+    # It has stopped moving before any growth showed, so there is no life to hold.
+    is_stuck_early: bool = False
 
     def come_back(self, short: Short) -> None:
         """The model can learn that a sensor is noisy only if it sees the low readings too."""
         if short.is_scattered or self.looks - self.back_at_look <= _LOOKS_BETWEEN_NOISY_FALLS:
-            self.scatter_mm, self.stall = max(self.scatter_mm, short.first_gap_mm / RISE_SD), None
+            self.scatter_mm = max(self.scatter_mm, short.first_gap_mm / RISE_SD)
+            self.stall = self.stall if self.stall and self.stall.is_warned else None
         self.short, self.back_at_look = None, self.looks
 
 
@@ -68,6 +74,7 @@ class Proof:
         # The sensor that the model last believed, and the one that spoke last.
         self._followed = self._last_read = ""
         self.has_grown = self.awaits_tie = False
+        self._rises = 0
         self.newest: Mark | None = None
         # What stands now. These are worked out after each change, since every estimate needs them.
         self.holds: list[Hold] = []
@@ -78,6 +85,8 @@ class Proof:
         """From a look that the model has taken its size from. What any sensor read before proves nothing."""
         mark, self.has_grown = self._mark(crack, look, *look.length()), has_grown
         self._sensors = {look.sensor: _Sensor(mark.size_mm, mark.size_mm * has_grown, mark, Stall(mark))}
+        self._sensors[look.sensor].habits.see(look.cycle, *look.length())
+        self._rises = _RISES_FOR_A_RATE * has_grown
         self._sum_up()
 
     def see(self, crack: Crack, look: Look) -> None:
@@ -109,12 +118,19 @@ class Proof:
         self._last_read = look.sensor
         self._sum_up()
 
+    @property
+    def holds_a_guess(self) -> bool:
+        """Whether a life is running down that had the prior's width, with no warning to justify a stop."""
+        return bool(self.holds) and not (
+            self.findings or any(hold.mark.has_known_life for hold in self.holds)
+        )
+
     def questions(self, look: Look) -> bool:
         """Whether this look is of a sensor that reads short or is frozen, which a pool must not hide."""
         if (sensor := self._sensors.get(look.sensor)) is None:
             return False
-        frozen = sensor.stall and sensor.stall.frozen
-        return bool(sensor.short or (frozen and frozen.mark.size_mm == look.length()[0]))
+        is_frozen = sensor.is_stuck_early or (sensor.stall and sensor.stall.frozen)
+        return bool(sensor.short or (is_frozen and sensor.last and sensor.last.size_mm == look.length()[0]))
 
     def note_pooled_run(self, crack: Crack, look: Look, is_equal: bool) -> None:
         """A dense sensor has begun, or ceased, to repeat its reading exactly."""
@@ -159,13 +175,16 @@ class Proof:
 
     def _confirm(self, crack: Crack, name: str | None, cycle: float) -> None:
         for own, sensor in list(self._sensors.items()):
-            if (short := sensor.short) and (name == own or (name is None and short.rival is None)):
+            if (short := sensor.short) and name != own and short.count < READINGS_TO_WARN:
+                continue  # one low reading has raised no question, and may be a slip
+            if short and (name == own or (name is None and short.rival is None)):
                 self._accept(crack, short.last)
             elif short and name in (None, short.rival):
                 sensor.is_reset = self.awaits_tie = True
-            elif sensor.stall and name in (None, own):
-                sensor.stall.confirm(cycle)
-                sensor.pooled_hold = None
+            elif (stall := sensor.stall) and name in (None, own):
+                if stall.hold or stall.frozen or sensor.is_stuck_early:
+                    stall.confirm(cycle)
+                sensor.pooled_hold, sensor.is_stuck_early = None, False
 
     def _reset(self, crack: Crack, name: str | None) -> None:
         asked = [own for own, item in self._sensors.items() if item.short or (item.stall and item.stall.hold)]
@@ -174,6 +193,7 @@ class Proof:
                 if sensor.stall and sensor.stall.is_warned and not sensor.short:
                     crack.restore(sensor.stall.mark.belief)
                 sensor.stall = sensor.lead = sensor.pooled_hold = None
+                sensor.is_stuck_early, sensor.habits = False, Habits()
                 sensor.is_reset = self.awaits_tie = True
 
     def _mark(self, crack: Crack, look: Look, size_mm: float, sd_mm: float) -> Mark:
@@ -182,6 +202,9 @@ class Proof:
 
     def _follow(self, crack: Crack, sensor: _Sensor, look: Look, size_mm: float, sd_mm: float) -> None:
         last, stall, sensor.lead = sensor.last, sensor.stall, None
+        habits, stated_mm = sensor.habits, look.length()[1]
+        habits.see(look.cycle, size_mm, stated_mm, sensor.is_stuck_early or bool(stall and stall.is_warned))
+        seen_sd_mm, sensor.is_stuck_early = max(sd_mm, stated_mm * habits.widening), False
         has_risen = stall is None or stall.has_risen(crack, look.cycle, size_mm, sd_mm)
         # One reading proves a size only if the earlier ones foretold it. Otherwise it takes two.
         proven_mm = min(size_mm, last.size_mm) if last else 0.0
@@ -190,8 +213,12 @@ class Proof:
                 growth_mm, ln_rate_sd = crack.growth(last.belief, look.cycle)
                 is_foretold = ln_rate_sd**2 < VAGUE_RATE_VARIANCE and size_mm - last.size_mm < 2 * growth_mm
                 proven_mm = size_mm if is_foretold else proven_mm
-            elif RULES.stall:
-                stall.judge(crack, last, (look.cycle, size_mm, sd_mm), self._is_eager)
+            elif RULES.stall and (self._rises >= _RISES_FOR_A_RATE or habits.repeats or stall.is_warned):
+                stall.judge(crack, last, (look.cycle, size_mm, seen_sd_mm), habits, self._is_eager)
+            else:
+                stall.frozen = None
+        elif stall and RULES.stall and look.cycle > stall.real_until:
+            sensor.is_stuck_early = habits.is_stuck(sd_mm, has_grown=False)
         if not crack.take(look):
             return
         sensor.last = mark = self._mark(crack, look, size_mm, sd_mm)
@@ -199,12 +226,13 @@ class Proof:
         if last is None or size_mm < sensor.first_mm - MEASURED_SD * sd_mm:
             sensor.first_mm = size_mm
         if has_risen:
-            sensor.stall = Stall(mark)
+            habits.note_growth(bool(stall and stall.is_warned))
+            sensor.stall, self._rises = Stall(mark), self._rises + bool(stall)
             self.has_grown = self.has_grown or size_mm - sensor.first_mm > PLAIN_SD * _ROOT_2 * sd_mm
             for other in self._sensors.values() if stall and len(self._sensors) > 1 else ():
                 if other.stall and other is not sensor:
                     other.stall.release()
-                    other.pooled_hold = None
+                    other.pooled_hold, other.is_stuck_early = None, False
 
     def _witness(self, crack: Crack, own: _Sensor, look: Look, sd_mm: float) -> _Sensor:
         """This look may bear out another sensor's stall or fall. Gives its own sensor's state after that."""
@@ -239,8 +267,9 @@ class Proof:
         if not (self._followed and self._compares_sensors and RULES.disagreement):
             return False
         size_mm, expected = look.length()[0], crack.expected(crack.belief, look)
+        allowed_mm = ordinary_mm(size_mm, math.hypot(sd_mm, max(sd_mm, expected.sd_mm)))
         gap_mm, sd_mm = size_mm - expected.size_mm, math.hypot(sd_mm, expected.sd_mm)
-        allowed_mm, step_mm = ordinary_mm(size_mm, sd_mm), gap_mm + expected.growth_mm
+        step_mm = gap_mm + expected.growth_mm
         if (
             expected.is_vague
             and self._last_read != look.sensor
@@ -251,6 +280,7 @@ class Proof:
             return False
         elif size_mm > PLAUSIBLE_FACTOR * expected.size_mm:
             return False  # the model sets it aside, or finds that the crack has jumped
+        allowed_mm += expected.growth_mm  # a poor forecast is no disagreement
         if gap_mm < 0:
             sensor.lead = None
             sensor.short = Short.of(self._followed, look, expected) if -gap_mm > allowed_mm else None
@@ -287,8 +317,10 @@ class Proof:
                 self.holds.append(sensor.pooled_hold)
             if stall and (stall.hold or stall.frozen):
                 self.holds += stall.holds()
-                if stall.is_warned and not short:
+                if stall.is_warned and not (short and short.count >= READINGS_TO_WARN):
                     self.findings.append(findings.stalled(name, stall.mark.cycle))
+            elif sensor.is_stuck_early and not short:
+                self.findings.append(findings.stuck(name))
             if (
                 sensor.scatter_mm
                 and sensor.last

@@ -9,6 +9,9 @@ from sensors.reading import Tie
 from twin.verdict.life import Life
 from twin.verdict.policy import ORDINARY_SHARE, PLAIN_SD, VAGUE_RATE_VARIANCE
 
+# A life whose median is over this many times its 5th percentile has the width of the prior.
+_KNOWN_WITHIN = 2.5
+
 
 class Expected(NamedTuple):
     """What a belief expects of a look. `size_mm` includes the sensor's bias; `sd_mm` leaves growth out."""
@@ -68,14 +71,19 @@ class Mark:
     life: Life | None = None
     bounds: tuple[Life, ...] = ()
 
+    @property
+    def has_known_life(self) -> bool:
+        return self.life is not None and self.life.p50 < _KNOWN_WITHIN * self.life.p05
+
 
 class Hold(NamedTuple):
-    """The life of this mark runs down, at this share of the usual speed."""
+    """The life of this mark runs down, from the cycle `unslowed_until` at this share of the usual speed."""
 
     mark: Mark
     share: float
     # Whether the mark's bounds hold too, since nothing at all has been learnt that could lift them.
     is_whole: bool = False
+    unslowed_until: float = 0.0
 
 
 def ordinary_mm(size_mm: float, sd_mm: float) -> float:

@@ -392,6 +392,19 @@ def test_one_slip_does_not_let_growth_under_a_wrong_load_pass_for_noise():
     assert 0.2 < estimate.rul_p05 / (life(10) - 2000) < 1.5
 
 
+@pytest.mark.parametrize(("bias_mm", "is_wild"), [(0.2, False), (0.9, True)])
+def test_a_bias_far_beyond_the_stated_one_is_a_misfit(bias_mm, is_wild):
+    """Too noisy for any one reading to surprise, the camera is found out only over many."""
+    camera = {"kind": "optical", "noise_mm": 0.5, "bias_sd_mm": 0.1}
+    twin = AssetTwin(
+        fuselage(growth={"scatter": 0}, sensors={"optical": {"noise_mm": 0.05}, "camera": camera})
+    )
+    for cycle in range(0, 2300, 40):
+        twin.feed(optical(cycle, size_mm(cycle)))
+        last = twin.feed(optical(cycle, size_mm(cycle) + bias_mm, sensor="camera"))
+    assert (findings.WILD_BIAS in last.flags, "misfit" in codes(last)) == (is_wild, is_wild)
+
+
 @pytest.mark.parametrize("risk", [0.01, 0.5])
 @pytest.mark.parametrize("c", [[1e-12, 1e-8], TRUE_C])
 def test_no_weight_goes_missing_from_a_life(risk, c):

@@ -308,3 +308,9 @@ def test_a_frequency_that_recovers_lengthens_no_life_until_that_is_confirmed():
     confirmed = asset.update({"kind": "confirm", "cycle": 0, "answer": "real"})
     assert "size_fell" not in codes(confirmed)
     assert confirmed.rul_p05 > 1e4
+
+
+@pytest.mark.parametrize("step", [0.007, 0.01, 0.015])
+def test_one_small_step_in_frequency_is_no_trend(step):
+    _, found = falling([0, 0.0005, 0.001, 0.001, *[step] * 5])
+    assert min(estimate.rul_p05 for estimate in found[1:]) > 1e4
