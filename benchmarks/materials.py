@@ -36,8 +36,8 @@ def run(earlier, tests, side_by_side=False, **setups):
 
 def scored(label, rows, tests, equal_specimens=False):
     card = scorecard(choose_trials(rows, lab.lives_of(tests), equal_specimens=equal_specimens))
-    flagged = {row["asset"] for row in rows if "misfit" in map(flag_code, row["flags"])}
-    return {"case": label, **{name: card[name] for name in SCORES}, "tests_with_misfit": len(flagged)}
+    flagged = {row["asset"] for row in rows if {"misfit", "unlike_material"} & {*map(flag_code, row["flags"])}}
+    return {"case": label, **{name: card[name] for name in SCORES}, "tests_warned": len(flagged)}
 
 
 def virkler(data):
