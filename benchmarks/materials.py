@@ -36,7 +36,9 @@ def run(earlier, tests, side_by_side=False, **setups):
 
 def scored(label, rows, tests, equal_specimens=False):
     card = scorecard(choose_trials(rows, lab.lives_of(tests), equal_specimens=equal_specimens))
-    flagged = {row["asset"] for row in rows if {"misfit", "unlike_material"} & {*map(flag_code, row["flags"])}}
+    flagged = {
+        row["asset"] for row in rows if {"misfit", "unlike_material"} & {*map(flag_code, row["flags"])}
+    }
     return {"case": label, **{name: card[name] for name in SCORES}, "tests_warned": len(flagged)}
 
 

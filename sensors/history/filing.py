@@ -120,7 +120,8 @@ class Filing:
 def file_all(notes: Sequence[Note]) -> tuple[Filing, dict[int, Place]]:
     """The place of each note, by its arrival. One with no place is not for a twin to see."""
     filing = Filing(retraction.resolve(notes))
-    standing, filing.awaits_next = _without_repeats(notes, filing.retractions.withdrawn)
+    withdrawn = filing.retractions.withdrawn
+    standing, filing.awaits_next = _without_repeats(notes, withdrawn)
     closes, places = filing._divide(standing)
     taken = set()
     for note in standing:
@@ -131,7 +132,8 @@ def file_all(notes: Sequence[Note]) -> tuple[Filing, dict[int, Place]]:
     if described := [note for note in notes if note.kind == "setup"]:
         first = {note.digest: note.arrival for note in reversed(described)}
         copies = {note.arrival for note in described} - set(first.values())
-        filing.setups = setups.resolve(standing, copies, tests)
+        undone = [note.arrival for note in notes if note.kind == "close" and note.arrival in withdrawn]
+        filing.setups = setups.resolve(standing, copies, tests, undone)
         for note in described:
             places.pop(note.arrival, None)
             tests.pop(note.arrival, None)
@@ -139,7 +141,6 @@ def file_all(notes: Sequence[Note]) -> tuple[Filing, dict[int, Place]]:
         for test, arrivals in filing.setups.of_test.items():
             places[arrivals[-1]] = Place(test)
             tests |= dict.fromkeys(arrivals, test)
-    withdrawn = filing.retractions.withdrawn
     if any(note.kind == "leave_out" for note in notes):
         filing.left_out = setups.left_out([note for note in notes if note.arrival not in withdrawn], tests)
     begun = set(tests.values())

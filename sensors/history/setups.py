@@ -1,6 +1,7 @@
 """Which test each set-up describes, and which tests a person has left out of the learning."""
 
 import bisect
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,10 +24,13 @@ class Setups:
 
     of_test: dict[int, list[int]] = field(default_factory=dict)
     doubt: str = ""  # about the open test, in words for the user
+    has_waiting_copy: bool = False  # for the open test, which has not begun
 
 
-def resolve(notes: Sequence[Note], copies: set[int], tests: Mapping[int, int]) -> Setups:
+def resolve(notes: Sequence[Note], copies: set[int], tests: Mapping[int, int], undone: list[int]) -> Setups:
     """`notes` stand, in order of arrival. `tests` has the test of each by its time, except of a close.
+
+    `undone` has the arrivals of retracted closes, which a set-up's number may have counted.
 
     A set-up among `copies` equals an earlier one. It may be a redelivery, or the rig's usual set-up for its
     next specimen. So it stands only for a test that has begun and has no other.
@@ -39,9 +43,10 @@ def resolve(notes: Sequence[Note], copies: set[int], tests: Mapping[int, int]) -
             begun.add(test)
             if note.time_s is not None:
                 first_s[test] = min(note.time_s, first_s.get(test, note.time_s))
-    closes = 0
+    closes, latest_s, made_s = 0, -math.inf, {}
     for note in notes:
         closes += note.kind == "close"
+        latest_s = latest_s if note.time_s is None else max(latest_s, note.time_s)
         if note.kind != "setup":
             continue
         if (test := tests[note.arrival]) < closes and "test" not in note.fields:
@@ -50,14 +55,18 @@ def resolve(notes: Sequence[Note], copies: set[int], tests: Mapping[int, int]) -
                 test, 0.0
             )
             test = test if is_its_first or test not in begun else closes
-        test = note.fields.get("test", test + 1) - 1
+        if "test" in note.fields:
+            named = note.fields["test"] - 1
+            test = max(min(named, closes), named - bisect.bisect(undone, note.arrival))
+        made_s[note.arrival] = latest_s if note.time_s is None else note.time_s
         (copied if note.arrival in copies else fresh)[test].append(note)
     standing = {
-        test: own
+        test: sorted(own, key=lambda note: made_s[note.arrival])
         for test in sorted(fresh.keys() | copied.keys())
         if test <= closes and (own := fresh[test] or copied[test][: test in begun])
     }
     found = Setups({test: [note.arrival for note in own] for test, own in standing.items()})
+    found.has_waiting_copy = bool(copied[closes]) and closes not in standing
     if closes in standing:
         last = standing[closes][-1]
         is_doubted = any(

@@ -40,6 +40,8 @@ class NewLoad:
         """An overload, or a load that gives way to a lower one."""
         if not (then.peak_mpa and RULES.new_load) or high.control != then.control:
             return
+        if self._peaks.change_by(cycle):
+            return  # once the peaks have ended, only measured growth settles it
         if not is_fall(high.peak_mpa, then.peak_mpa):
             self._peaks = self._peaks.under(max(then.peak_mpa, self._peaks.since_mpa))
             return

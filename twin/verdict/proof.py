@@ -32,7 +32,7 @@ from twin.verdict.watched import Crack, Hold, Mark, ordinary_mm
 _MOST_SENSORS, _MOST_LOOKS_KEPT = 32, 8
 # A sensor that falls and comes back twice within this many looks is noisy. This share of that lasts a look.
 _LOOKS_BETWEEN_NOISY_FALLS, _SCATTER_KEPT = 8, 0.95
-# One rise may be a lucky reading, whose rate must not hold a life.
+# One rise may be a lucky reading, whose rate must not hold a life. A large one counts as two.
 _RISES_FOR_A_RATE = 2
 _ROOT_2 = math.sqrt(2)
 
@@ -96,8 +96,8 @@ class Proof:
                 crack.take(look)
                 return
             sensor = self._sensors[look.sensor] = _Sensor()
-        size_mm, sd_mm = look.length()
-        sd_mm = max(sd_mm * crack.widening(look.sensor), sensor.scatter_mm)
+        size_mm, stated_mm = look.length()
+        sd_mm = max(stated_mm * crack.widening(look.sensor), sensor.scatter_mm)
         sensor.looks, sensor.scatter_mm = sensor.looks + 1, sensor.scatter_mm * _SCATTER_KEPT
         if len(self._sensors) > 1:
             sensor = self._witness(crack, sensor, look, sd_mm)
@@ -114,7 +114,7 @@ class Proof:
             ):
                 sensor.short = Short.of(None, look, crack.expected(crack.belief, look))
             elif look.sensor == self._followed or not self._differs(crack, sensor, look, sd_mm):
-                self._follow(crack, sensor, look, size_mm, sd_mm)
+                self._follow(crack, sensor, look, size_mm, sd_mm, stated_mm)
         self._last_read = look.sensor
         self._sum_up()
 
@@ -175,8 +175,12 @@ class Proof:
 
     def _confirm(self, crack: Crack, name: str | None, cycle: float) -> None:
         for own, sensor in list(self._sensors.items()):
-            if (short := sensor.short) and name != own and short.count < READINGS_TO_WARN:
-                continue  # one low reading has raised no question, and may be a slip
+            short, is_stalled = (
+                sensor.short,
+                sensor.is_stuck_early or (sensor.stall and sensor.stall.is_warned),
+            )
+            if short and short.count < READINGS_TO_WARN and (name != own or is_stalled):
+                short = None  # one low reading has raised no question, and may be a slip
             if short and (name == own or (name is None and short.rival is None)):
                 self._accept(crack, short.last)
             elif short and name in (None, short.rival):
@@ -200,11 +204,12 @@ class Proof:
         self.newest, self._followed = Mark(look.cycle, size_mm, sd_mm, crack.belief), look.sensor
         return self.newest
 
-    def _follow(self, crack: Crack, sensor: _Sensor, look: Look, size_mm: float, sd_mm: float) -> None:
-        last, stall, sensor.lead = sensor.last, sensor.stall, None
-        habits, stated_mm = sensor.habits, look.length()[1]
+    def _follow(
+        self, crack: Crack, sensor: _Sensor, look: Look, size_mm: float, sd_mm: float, stated_mm: float
+    ) -> None:
+        last, stall, sensor.lead, habits = sensor.last, sensor.stall, None, sensor.habits
         habits.see(look.cycle, size_mm, stated_mm, sensor.is_stuck_early or bool(stall and stall.is_warned))
-        seen_sd_mm, sensor.is_stuck_early = max(sd_mm, stated_mm * habits.widening), False
+        sensor.is_stuck_early = False
         has_risen = stall is None or stall.has_risen(crack, look.cycle, size_mm, sd_mm)
         # One reading proves a size only if the earlier ones foretold it. Otherwise it takes two.
         proven_mm = min(size_mm, last.size_mm) if last else 0.0
@@ -214,6 +219,7 @@ class Proof:
                 is_foretold = ln_rate_sd**2 < VAGUE_RATE_VARIANCE and size_mm - last.size_mm < 2 * growth_mm
                 proven_mm = size_mm if is_foretold else proven_mm
             elif RULES.stall and (self._rises >= _RISES_FOR_A_RATE or habits.repeats or stall.is_warned):
+                seen_sd_mm = max(sd_mm, stated_mm * habits.widening)
                 stall.judge(crack, last, (look.cycle, size_mm, seen_sd_mm), habits, self._is_eager)
             else:
                 stall.frozen = None
@@ -227,7 +233,9 @@ class Proof:
             sensor.first_mm = size_mm
         if has_risen:
             habits.note_growth(bool(stall and stall.is_warned))
-            sensor.stall, self._rises = Stall(mark), self._rises + bool(stall)
+            sensor.stall = Stall(mark)
+            if stall and self._rises < _RISES_FOR_A_RATE:
+                self._rises += 1 + (size_mm - stall.mark.size_mm > 2 * MEASURED_SD * _ROOT_2 * sd_mm)
             self.has_grown = self.has_grown or size_mm - sensor.first_mm > PLAIN_SD * _ROOT_2 * sd_mm
             for other in self._sensors.values() if stall and len(self._sensors) > 1 else ():
                 if other.stall and other is not sensor:

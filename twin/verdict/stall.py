@@ -26,7 +26,7 @@ _STATED_READINGS = 2.0
 class Habits:
     """What a sensor's own readings show of its noise and its rounding, whatever the config states."""
 
-    # How many times the last reading has been repeated, and the longest such run that ended with no warning.
+    # How many times the last reading has been repeated, and how long such runs have lately been.
     repeats: int = 0
     usual_repeats: int = 0
     least_step_mm: float = math.inf
@@ -53,7 +53,7 @@ class Habits:
         if size_mm == middle_mm:
             self.repeats += 1
             return
-        self.usual_repeats, self.repeats = max(self.usual_repeats, self.repeats * (not is_warned)), 0
+        self.usual_repeats, self.repeats = max(self.usual_repeats // 2, self.repeats * (not is_warned)), 0
         self.least_step_mm = min(self.least_step_mm, abs(size_mm - middle_mm))
         # A crack speeds up, so a reading above the line between its neighbours is noise.
         share = (middle_at - first_at) / (cycle - first_at)

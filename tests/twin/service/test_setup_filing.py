@@ -130,3 +130,20 @@ def test_an_exported_setup_that_was_edited_is_refused(tmp_path, edit, words):
 )
 def test_a_close_is_never_refused_for_its_outcome(sent, taken):
     assert parse_message(CLOSE | {"outcome": sent}).outcome == taken
+
+
+def test_of_two_setups_the_one_with_the_later_time_stands(tmp_path):
+    assert one_by_one(tmp_path, [at(5, HARD_SETUP), at(0, SOFT_SETUP), *FIRST]) == lives(FIRST, **HARD)
+
+
+def test_a_numbered_correction_stays_with_its_specimen_when_a_close_is_retracted(tmp_path):
+    undo = rigs.message("a", "retract", 9000, match={"kind": "close"})
+    sent = [SOFT_SETUP, *FIRST, CLOSE, HARD_SETUP | {"test": 2}, undo, CLOSE | {"id": "real"}, *SECOND]
+    assert one_by_one(tmp_path, sent) == lives(FIRST, **HARD) + lives(SECOND)
+
+
+def test_the_usual_setup_gives_the_next_specimens_readings_their_cycles(tmp_path):
+    usual = lab.setup("a", PANEL | {"rig": {"frequency_hz": 10}}, None)
+    timed = [at(n, {"asset": "a", "kind": "optical", "crack_mm": 9 + 0.1 * n}) for n in range(4)]
+    one_by_one(tmp_path, [usual, *timed[:2], CLOSE, usual, *timed[2:]], NO_CONFIG)
+    assert [row["cycle"] for row in rigs.stored(tmp_path)] == [0, 600, 9000, 0, 600]

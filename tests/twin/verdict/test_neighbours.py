@@ -116,6 +116,7 @@ def test_overloads_that_are_declared_one_by_one_are_missed_when_they_end(sent_as
     estimate = stream.send("count")
     assert "retardation_ignored" in codes(estimate)
     assert estimate.rul_p05 < stream.specimen.left < estimate.rul_p50 / 1.5
+    assert stream.send("overload", force_max_kn=1.2 * MIDDLE.peak).rul_p05 <= estimate.rul_p05
     stream.gap = stream.specimen.left // 20
     assert "retardation_ignored" not in codes(stream.step(12))
 
@@ -127,3 +128,33 @@ def test_a_person_can_vouch_for_a_milder_load_of_a_new_form():
     confirmed = stream.send("confirm", answer="real")
     assert 3 * before.rul_p05 < confirmed.rul_p05 < stream.specimen.left
     assert "new_load_form" not in codes(confirmed)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sensor_that_sticks_after_one_large_rise_is_questioned(seed):
+    stream = Stream.of(seed=seed)
+    stream.read()
+    stream.run(int(0.4 * stream.specimen.life))
+    stream.read()
+    stream.sensor.lag(stream.specimen.crack_mm, 0.0)
+    assert [stream.questions for _ in stream.to_the_end()][-1] == {"growth_stalled"}
+
+
+def test_copies_of_the_notchs_length_do_not_excuse_a_later_freeze():
+    stream = Stream.of()
+    for stream.cycle in range(0, 400, 10):
+        stream.send("optical", crack_mm=MIDDLE.first_mm)
+    stream.until(0.85)
+    stream.sensor.freeze(stream.reading)
+    stream.step(4)
+    assert stream.questions == {"growth_stalled"}
+
+
+@pytest.mark.parametrize("sensor", [None, "optical"])
+def test_an_answer_to_a_stall_settles_it_and_not_the_slip_that_followed(sensor):
+    stream = stuck(0)
+    size_mm = stream.last.crack_mm_p50
+    stream.run()
+    stream.send("optical", crack_mm=size_mm / 2)
+    assert stream.send("confirm", answer="real", sensor=sensor).crack_mm_p50 >= size_mm
+    assert not stream.questions

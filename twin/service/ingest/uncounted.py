@@ -164,7 +164,11 @@ class Uncounted:
         return self.journal.history(progress).filing.open_place if progress else Place()
 
     def _frequency_hz(self, name: str, place: Place) -> float | None:
-        return self.config.of_test(name, place.test).rig.frequency_hz
+        """A set-up that was sent again takes effect with the very message that needs its frequency."""
+        progress = self.journal.progress.assets.get(name)
+        filing = self.journal.history(progress).filing if progress else None
+        is_waiting = bool(filing and filing.setups.has_waiting_copy and place.test == filing.open_test)
+        return self.config.of_test(name, place.test - is_waiting).rig.frequency_hz
 
 
 def _cause(name: str) -> str:
