@@ -55,8 +55,8 @@ class Entry(NamedTuple):
     offset_cycles: float
     offset_s: float
 
-    def message(self) -> Message:
-        message = stored_message(self.body)
+    def message(self, parsed: Message | None = None) -> Message:
+        message = parsed or stored_message(self.body)
         is_shifted = self.offset_cycles or self.offset_s
         return Place(0, self.offset_cycles, self.offset_s).shifted(message) if is_shifted else message
 
@@ -103,7 +103,7 @@ class Engine:
             journal.progress,
             journal.db,
         )
-        self.records = journal.register.records
+        self.records, self._parsed = journal.register.records, journal.parsed
         self.reviewer, self.dead_letters = reviewer, dead_letters
         self.running: OrderedDict[str, Running] = OrderedDict()
 
@@ -122,6 +122,8 @@ class Engine:
                     break
             for turn in turns:
                 self._store(turn)
+        if not self.progress.pending:
+            self._parsed.clear()  # what is left was retracted, or waits for a lesson
 
     def _take_turn(self, asset: Progress) -> _Turn | None:
         """A turn keeps to one test, so that its estimates are reviewed under one config."""
@@ -159,7 +161,7 @@ class Engine:
             try:
                 if turn.asset.name in self.records:
                     _take_kept_config(self.db, running, test_of(entry.sort_key))
-                outcome.message = message = entry.message()
+                outcome.message = message = entry.message(self._parsed.pop(entry.body, None))
                 if message.kind == "count" and self._is_last(turn.asset, entry):
                     # The next count may replace this one, and then no trace of it may be left in the twin.
                     twin = AssetTwin.from_bytes(self.config, turn.asset.name, twin.to_bytes())

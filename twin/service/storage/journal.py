@@ -25,6 +25,8 @@ _BEFORE_THE_FIRST_NS = 1_000_000
 _FIRST_PLACE = Place()
 # No connection lasts this long without its acknowledgements getting through.
 _LONGEST_UNACKNOWLEDGED_NS = 300 * 10**9
+# These come in bursts, hold only a few numbers, and read back from the journal exactly as they were.
+_KEPT_PARSED, _MOST_KEPT_PARSED = frozenset({"optical", "compliance", "potential_drop"}), 30_000
 _HELD = (
     "equals one from before the close or offset, so it and any like it wait for a message that is new. "
     "A time or an id would tell them from repeats."
@@ -48,6 +50,8 @@ class Journal:
         self._histories: dict[str, History] = {}
         self._to_refile: set[str] = set()
         self._key_bounds: dict[str, bytes] = {}
+        # By their stored form, until the engine takes them. This spares it a second parsing.
+        self.parsed: dict[bytes, Message] = {}
 
     def history(self, asset: Progress) -> History:
         if asset.name not in self._histories:
@@ -162,6 +166,8 @@ class Journal:
             " VALUES (?, ?, ?, ?, ?, ?, ?)"
         )
         rest = encode_message(message), *origin
+        if message.kind in _KEPT_PARSED and origin.topic is None and len(self.parsed) < _MOST_KEPT_PARSED:
+            self.parsed[rest[0]] = message
         try:
             cursor = self.db.execute(query, (message.asset, key, stamp_ns, *rest))
         except sqlite3.IntegrityError:  # the stamp is taken, which is rare
