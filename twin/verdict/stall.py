@@ -18,6 +18,10 @@ _ASKED_AGAIN = 3.0
 # Growth has resumed after this many rises in a row, each at this share of the earlier pace at least.
 # A stuck sensor may drift, but slowly, and it may step, but once.
 _RISES_TO_RESUME, _FAIR_PACE = 2, 0.25
+# At any pace, this many rises are growth: real cracks slow down after a burst.
+_SLOW_RISES_TO_RESUME = 4
+# A rise that bears out an earlier one needs fewer standard deviations.
+_SECOND_RISE_SD = 2.0
 # The stated noise counts as this many readings.
 _STATED_READINGS = 2.0
 
@@ -103,6 +107,7 @@ class Stall:
     real_until: float = -1.0
     _count: int = 0
     _sum_mm: float = 0.0
+    _last_mm: float = 0.0
     # One late rise may be the last growth and a little noise. A new mark would have learnt the stall.
     _first_rise_mm: float = 0.0
     # The last cycle by which no higher load can have slowed the crack.
@@ -110,15 +115,18 @@ class Stall:
     # After a warning: the cycle and size from which a rise is measured, and how many there have been.
     _base: tuple[float, float] | None = None
     _rises: int = 0
+    _top_mm: float = 0.0
+    _slow_rises: int = 0
 
     def has_risen(self, crack: Crack, cycle: float, size_mm: float, sd_mm: float) -> bool:
         """Whether this reading ends the stall."""
         mark, rise_mm, sd_mm = self.mark, size_mm - self.mark.size_mm, math.hypot(sd_mm, self.mark.sd_mm)
         if not self.is_warned:
-            if rise_mm - self._first_rise_mm <= RISE_SD * sd_mm:
+            if rise_mm - self._first_rise_mm <= (_SECOND_RISE_SD if self._first_rise_mm else RISE_SD) * sd_mm:
                 # A reading far below the mark shows that the mark itself was a wild one.
                 return rise_mm < -ordinary_mm(mark.size_mm, sd_mm)
-            if self._first_rise_mm or not self._count:
+            # A rise is borne out by an earlier one, or by readings that were already climbing.
+            if self._first_rise_mm or not self._count or self._last_mm - self._sum_mm / self._count > sd_mm:
                 return True
             growth_mm = crack.growth(mark.belief, cycle)[0] * crack.slowest_share(mark.belief, cycle)
             self._first_rise_mm = rise_mm * (growth_mm > _LAGGING * rise_mm)
@@ -133,7 +141,9 @@ class Stall:
             self._base, self._rises = (cycle, size_mm), self._rises + 1
         elif fair_mm > RISE_SD * sd_mm or size_mm < base_mm - RISE_SD * sd_mm:
             self._base, self._rises = (cycle, size_mm), 0
-        return self._rises >= _RISES_TO_RESUME
+        if size_mm - self._top_mm > RISE_SD * sd_mm:
+            self._top_mm, self._slow_rises = size_mm, self._slow_rises + 1
+        return self._rises >= _RISES_TO_RESUME or self._slow_rises >= _SLOW_RISES_TO_RESUME
 
     def judge(
         self, crack: Crack, last: Mark, now: tuple[float, float, float], habits: Habits, is_eager: bool
@@ -143,7 +153,7 @@ class Stall:
         If it `is_eager`, a life is held from the first sign of a lag.
         """
         (cycle, size_mm, sd_mm), mark = now, self.mark
-        self._count, self._sum_mm = self._count + 1, self._sum_mm + size_mm
+        self._count, self._sum_mm, self._last_mm = self._count + 1, self._sum_mm + size_mm, size_mm
         if cycle <= self.real_until:
             return
         # A sensor that was stuck before an overload says nothing of its wake.
@@ -167,7 +177,7 @@ class Stall:
         is_plain = growth_mm * math.exp(-2 * ln_rate_sd) - rise_mm > _STALLED_SD * sd_mm
         self.is_warned |= is_plain and self._count >= READINGS_TO_WARN and not habits.is_usual_repeat
         if self.is_warned and self._base is None:
-            self._base = cycle, size_mm
+            self._base, self._top_mm, self._slow_rises = (cycle, size_mm), size_mm, 0
         is_likely = is_eager and held.has_known_life and growth_mm > lag_mm
         is_held = self.is_warned or is_plain or is_likely
         self.hold = Hold(held, share, unslowed_until=self._unslowed_until) if is_held else None

@@ -158,3 +158,14 @@ def test_an_answer_to_a_stall_settles_it_and_not_the_slip_that_followed(sensor):
     stream.send("optical", crack_mm=size_mm / 2)
     assert stream.send("confirm", answer="real", sensor=sensor).crack_mm_p50 >= size_mm
     assert not stream.questions
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_slow_growth_that_goes_on_settles_a_stall(seed):
+    stream = stuck(seed)
+    size_mm = stream.last.crack_mm_p50
+    for step in range(1, 61):
+        stream.cycle += stream.gap
+        stream.send("optical", crack_mm=round(size_mm + 0.0203 * step, 3))
+        assert stream.questions or step > 30
+    assert not stream.questions
